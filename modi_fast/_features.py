@@ -1,0 +1,85 @@
+"""From an image to its masses and colour features: the work that is done once for each image."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ._kernels import kernels
+from ._options import Options
+from ._types import Floats
+
+LUMA = (0.2125, 0.7154, 0.0721)
+LAB_WEIGHTS = np.array([0.4, 1.0, 1.0]) / 150
+# The kernels read four pixels at a time.
+PADDING = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Features:
+    """What the network needs of one image."""
+
+    shape: tuple[int, int]
+    masses: Floats  # (pixels, M), after any normalization
+    colours: Floats  # (features, pixels + PADDING)
+    totals: Floats  # (M,), the sum of `masses` over the pixels
+    weight: float  # the sum of all masses before normalization
+
+    def content(self) -> tuple[tuple[int, int], bytes, bytes]:
+        return self.shape, self.masses.tobytes(), self.colours.tobytes()
+
+    def same_as(self, other: "Features") -> bool:
+        return self.weight == other.weight and self.content() == other.content()
+
+    def heavier_than(self, other: "Features") -> bool:
+        """A strict order on different images, so that argument order never matters."""
+        if self.weight != other.weight:
+            return self.weight > other.weight
+        return self.content() > other.content()
+
+
+@lru_cache(maxsize=8)
+def _gaussian_taps(sigma: float) -> Floats:
+    """One side of the kernel of `scipy.ndimage.gaussian_filter`, without its centre."""
+    taps: Floats = np.exp(-0.5 * (np.arange(1, int(4 * sigma + 0.5) + 1) / (sigma or 1)) ** 2)
+    return taps / (1 + 2 * float(taps.sum()))
+
+
+def luma(image: Floats) -> Floats:
+    """One channel of brightness: the luma of RGB, and the mean of any other set of channels."""
+    if image.shape[2] != 3:
+        return np.mean(image, axis=2, keepdims=True)  # type: ignore[no-any-return]
+    return LUMA[0] * image[..., :1] + LUMA[1] * image[..., 1:2] + LUMA[2] * image[..., 2:]
+
+
+def channel_totals(masses: Floats) -> Floats:
+    # Along a contiguous axis NumPy sums pairwise, which is faster and more accurate.
+    return np.ascontiguousarray(masses.T).sum(axis=1)  # type: ignore[no-any-return]
+
+
+def extract(image: Floats, options: Options, name: str) -> Features:
+    """Describe a checked (h, w, M) image on the scale 0 to 255."""
+    height, width, channels = image.shape
+    if channels not in (1, 3) and (options.grayscale or options.model == "lab"):
+        option = "grayscale=True" if options.grayscale else 'model="lab"'
+        raise ValueError(f"{name} has {channels} channels, but {option} needs 1 or 3")
+    if options.grayscale:
+        image = luma(image)
+    taps = _gaussian_taps(options.sigma)
+    if options.model == "modi-flows":
+        masses, colours = image, kernels.smooth(luma(image), taps)
+    else:
+        masses = colours = kernels.smooth(image, taps)
+    if options.model == "lab":
+        from skimage.color import rgb2lab
+
+        colours = rgb2lab(np.broadcast_to(colours, (height, width, 3)) / 255) * LAB_WEIGHTS
+    pixels = height * width
+    padded = np.empty((colours.shape[2], pixels + PADDING))
+    padded[:, :pixels] = colours.reshape(pixels, -1).T
+    padded[:, pixels:] = padded[:, pixels - 1 : pixels]
+    masses = masses.reshape(pixels, -1)
+    weight = float(masses.sum())
+    if options.normalize and weight > 0:
+        masses = masses / weight
+    return Features((height, width), masses, padded, channel_totals(masses), weight)

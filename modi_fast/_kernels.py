@@ -1,0 +1,26 @@
+"""Pick the build of the kernels that suits this processor. Both give the same bits."""
+
+import os
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from . import _portable as kernels
+else:
+    try:
+        kernels = import_module("._portable", __package__)
+    except ModuleNotFoundError as error:
+        if error.name != f"{__package__}._portable":
+            raise
+        raise ImportError(
+            f"modi_fast's compiled kernels are not built in {os.path.dirname(__file__)}. Run "
+            "`pip install -e .` in the checkout to build them there, or start Python in another "
+            "folder to use an installed copy."
+        ) from None
+    if kernels.has_avx2() and os.environ.get("MODI_FAST_KERNELS") != "portable":
+        try:
+            kernels = import_module("._avx2", __package__)
+        except ModuleNotFoundError:
+            pass  # A universal macOS build holds only the portable kernels.
+
+__all__ = ["kernels"]

@@ -1,0 +1,93 @@
+"""The model's and the solver's options, checked once."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, get_args
+
+from . import _checks
+from ._types import Method, Model, Size, SolverName
+
+MODELS, METHODS, SOLVERS = get_args(Model), get_args(Method), get_args(SolverName)
+
+DEFAULT_TOL = {"accelerated": 1e-3, "euler": 1.0}
+# The accelerated method needs about 20 steps at tol=1e-3 and 200 at 1e-5.
+DEFAULT_MAX_ITER = 5000
+# The filter has 4 sigma taps; no image that fits in a network is this wide.
+LARGEST_SIGMA = 1000
+SMALLEST_SCALE = 1e-100
+
+
+def check_reduction(size: object, pool: object) -> tuple[Size, int | None]:
+    if size is not None and pool is not None:
+        raise ValueError(f"give either size or pool, not both; got size={size!r} and pool={pool!r}")
+    if pool is not None:
+        return None, _checks.integer("pool", pool)
+    if size is None:
+        return None, None
+    if isinstance(size, tuple | list):
+        if len(size) != 2:
+            raise ValueError(f"size must be an integer or a pair (height, width), got {size!r}")
+        return (_checks.integer("size", size[0]), _checks.integer("size", size[1])), None
+    return _checks.integer("size", size), None
+
+
+@dataclass(frozen=True)
+class Options:
+    """Everything that a distance depends on besides the images. Make one with `checked`."""
+
+    model: Model = "paper"
+    theta: float = 0.25
+    tau: float = 0.125
+    beta: float = 1.0
+    alpha: float = 0.5
+    sigma: float = 0.5
+    grayscale: bool = False
+    normalize: bool = False
+    data_range: float | None = None
+    size: Size = None
+    pool: int | None = None
+    method: Method = "accelerated"
+    tol: float = DEFAULT_TOL["accelerated"]
+    dt: float = 0.5
+    linear_solver: SolverName = "auto"
+    prune: bool = True
+    max_iter: int = DEFAULT_MAX_ITER
+
+    @classmethod
+    def checked(cls, arguments: Mapping[str, Any]) -> "Options":
+        """Check the options among `arguments`, such as a public function's `locals()`."""
+        given = {**_DEFAULTS, **arguments}
+        method = _checks.choice("method", given["method"], METHODS)
+        tol, data_range, max_iter = arguments.get("tol"), given["data_range"], given["max_iter"]
+        if tol is None:
+            tol = DEFAULT_TOL[method]
+        elif method == "euler":
+            tol = _checks.number("tol", tol, 0, ends="(]")
+        else:
+            tol = _checks.number("tol", tol, 0, 1, "()")
+        if data_range is not None:
+            data_range = _checks.number("data_range", data_range, SMALLEST_SCALE)
+        size, pool = check_reduction(given["size"], given["pool"])
+        return cls(
+            model=_checks.choice("model", given["model"], MODELS),
+            theta=_checks.number("theta", given["theta"], 0, 1),
+            tau=_checks.number("tau", given["tau"], SMALLEST_SCALE),
+            beta=_checks.number("beta", given["beta"], 0, 2, "()"),
+            alpha=_checks.number("alpha", given["alpha"], 0),
+            sigma=_checks.number("sigma", given["sigma"], 0, LARGEST_SIGMA),
+            grayscale=_checks.flag("grayscale", given["grayscale"]),
+            normalize=_checks.flag("normalize", given["normalize"]),
+            data_range=data_range,
+            size=size,
+            pool=pool,
+            method=method,
+            tol=tol,
+            dt=_checks.number("dt", given["dt"], 0, 1, "(]"),
+            linear_solver=_checks.choice("linear_solver", given["linear_solver"], SOLVERS),
+            prune=_checks.flag("prune", given["prune"]),
+            max_iter=DEFAULT_MAX_ITER if max_iter is None else _checks.integer("max_iter", max_iter),
+        )
+
+
+_DEFAULTS = {field.name: field.default for field in fields(Options)}
+OPTION_NAMES = tuple(_DEFAULTS)

@@ -1,0 +1,21 @@
+"""Type names that the modules share."""
+
+import os
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Literal, TypeAlias, Union
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+if TYPE_CHECKING:
+    from PIL.Image import Image
+
+Floats: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.int64]
+PathLike: TypeAlias = str | os.PathLike[str]
+ImageLike: TypeAlias = Union[PathLike, "Image", ArrayLike]
+Images: TypeAlias = Iterable[ImageLike]
+Size: TypeAlias = int | tuple[int, int] | None
+Model: TypeAlias = Literal["paper", "modi-flows", "lab"]
+Method: TypeAlias = Literal["accelerated", "euler"]
+SolverName: TypeAlias = Literal["auto", "cg", "umfpack", "superlu"]

@@ -1,0 +1,188 @@
+# The conductivities: where they start, what their flux costs, and how they move.
+
+from libc.math cimport sqrt
+from libc.stdint cimport int32_t
+
+# One step changes log x by no more than these; larger moves overshoot.
+cdef float STEEPEST_FALL = -9, STEEPEST_RISE = 1.2
+
+
+cdef enum:
+    CHUNK = 256  # edges whose costs are summed at a time, from the first-level cache
+
+
+def start_uniform(Flow flow):
+    """Bring every edge to life with x = 1."""
+    cdef Py_ssize_t n = flow.n_nodes, i, e
+    with nogil:
+        for i in range(flow.n_rows + 1):
+            flow.start[i] = n + flow.all_starts[i]
+        for e in range(flow.all_starts[flow.n_rows]):
+            flow.head[n + e] = flow.n_rows + flow.all_columns[e]
+            flow.cost[n + e], flow.velocity[n + e] = flow.all_costs[e], 0
+        for e in range(flow.start[flow.n_rows]):
+            flow.weight[e] = 1 / flow.cost[e]
+        flow.weight[flow.n_rows - 1] = 0
+
+
+def start_guessed(Flow flow, double decay, double ground, double least, double keep):
+    """Spread each node's mass over its edges in proportion to exp(-decay C).
+
+    An edge takes the geometric mean of what its two ends offer, and the ground competes with
+    the affinity `ground`. Masses count as at least `least`. A pixel edge starts dead if the mean
+    of its two shares is under `keep`.
+    """
+    cdef const int32_t[::1] starts = flow.all_starts, columns = flow.all_columns
+    cdef const double[::1] costs = flow.all_costs
+    cdef int32_t[::1] head = flow.head
+    cdef double[::1] cost = flow.cost, weight = flow.weight, share = flow.degree, offer = flow.leak
+    cdef float[::1] affinity = flow.velocity
+    cdef Py_ssize_t n = flow.n_nodes, first = flow.n_rows, hub = first - 1, live = n, i, j, e
+    cdef double mass, heavy = 0, own, bar, part
+    with nogil:
+        for e in range(starts[hub]):
+            affinity[e] = rough_exp(clip(<float> (-decay * costs[e]), -60, 0))
+        for j in range(first, n):
+            share[j] = ground
+        for i in range(hub):
+            own = ground
+            for e in range(starts[i], starts[i + 1]):
+                own += affinity[e]
+                share[first + columns[e]] += affinity[e]
+            share[i] = own
+        share[hub] = 1
+        for i in range(n):
+            mass = greater(sqrt(inner(flow.supply, flow.supply, i, flow.channels)), least)
+            share[i], offer[i] = 1 / sqrt(share[i]), sqrt(mass)
+            weight[i] = mass * ground * share[i] * share[i] / cost[i]
+            heavy += mass if i >= first else 0
+        weight[hub] = 0
+        for i in range(hub):
+            flow.start[i] = live
+            own, bar = share[i] * offer[i], keep / share[i]
+            for e in range(starts[i], starts[i + 1]):
+                j = first + columns[e]
+                part = affinity[e] * share[j]
+                head[live], cost[live], weight[live] = j, costs[e], part * own * offer[j]
+                live += part >= bar
+        flow.start[hub] = live
+        part = offer[hub] * offer[hub] / heavy + ground
+        for e in range(starts[hub], starts[first]):
+            j = first + columns[e]
+            head[live], cost[live], weight[live] = j, costs[e], part * offer[j] * offer[j]
+            live += 1
+        flow.start[first] = live
+        for e in range(n, live):
+            weight[e] /= cost[e]
+        for e in range(live):
+            affinity[e] = 0
+
+
+cdef double square_drops(Flow flow, pack zero) except? -1 nogil:
+    """Put ||phi_i - phi_j||^2 into `ratio`, and return <phi, S>."""
+    cdef int32_t[::1] start = flow.start, head = flow.head, schedule = flow.schedule
+    cdef double[:, ::1] potentials = flow.potentials, supply = flow.supply
+    cdef double[::1] squares = flow.ratio
+    cdef Py_ssize_t k, i, e, channel = 0
+    cdef pack own, drop, work = zero
+    while channel < potentials.shape[1]:
+        for i in range(flow.n_nodes):
+            own = load(&potentials[i, channel], zero)
+            work = work + own * load(&supply[i, channel], zero)
+            squares[i] = total(own * own) + squares[i] if channel else total(own * own)
+        for k in range(flow.n_rows):
+            i = schedule[k]
+            own = load(&potentials[i, channel], zero)
+            for e in range(start[i], start[i + 1]):
+                drop = own - load(&potentials[head[e], channel], zero)
+                squares[e] = total(drop * drop) + squares[e] if channel else total(drop * drop)
+        channel += lanes(zero)
+    return total(work)
+
+
+def measure(Flow flow, double negligible, double gain):
+    """Set each live edge's `ratio` from the potentials, and sum up the flux that they drive.
+
+    Return the flux's cost J; <phi, r> for the residual r of Kirchhoff's law; and the sums of
+    J_e |ratio - 1| and of J_e (ratio - 1)^2 over the edges' costs J_e, which vanish at a fixed
+    point. For beta other than 1, edges with x up to `negligible` cost nothing.
+    """
+    cdef double[::1] cost = flow.cost, weight = flow.weight, ratio = flow.ratio
+    cdef Py_ssize_t stop = flow.start[flow.n_rows], first = 0, count, k, e
+    cdef double beta = flow.beta, gamma = flow.gamma, work, x, g, log_x, log_g
+    cdef double shares[CHUNK]
+    cdef double trends[CHUNK]
+    cdef float[::1] velocity = flow.velocity
+    cdef quad value = splat(0), dissipated = splat(0), drift = splat(0), spread = splat(0), coh = splat(0), share, gap
+    with nogil:
+        if flow.potentials.shape[1] == 1:
+            work = square_drops[double](flow, 0)
+        else:
+            work = square_drops[quad](flow, splat(0))
+        for e in range(stop, stop + 3):
+            cost[e], weight[e], ratio[e], velocity[e] = 1, 0, 0, 0
+        while first < stop:
+            count = min(<Py_ssize_t> CHUNK, (stop - first + 3) & ~3)
+            for k in range(0, count, 4):
+                dissipated = dissipated + load4(&weight[first + k]) * load4(&ratio[first + k])
+            if beta == 1:
+                for k in range(count):
+                    e = first + k
+                    g = sqrt(ratio[e])
+                    shares[k], ratio[e] = cost[e] * weight[e] * g, g / cost[e]
+            else:
+                for k in range(count):
+                    e = first + k
+                    x = weight[e] * cost[e]
+                    log_x, log_g = fine_log(x), 0.5 * fine_log(ratio[e] / (cost[e] * cost[e]))
+                    shares[k], ratio[e] = log_x + log_g, log_g + 0.5 * (beta - 1) * log_x
+                for k in range(count):
+                    e = first + k
+                    g = cost[e] * fine_exp(gamma * shares[k])
+                    shares[k] = g if weight[e] * cost[e] > negligible else 0
+                    ratio[e] = fine_exp(greater(ratio[e], -300))
+            for k in range(count):
+                trends[k] = velocity[first + k] * gain
+            for k in range(0, count, 4):
+                share = load4(&shares[k])
+                gap = quad_min(quad_abs(load4(&ratio[first + k]) - splat(1)), splat(1))
+                value, drift = value + share, drift + share * gap
+                spread = spread + share * quad_abs(load4(&trends[k]))
+                gap = load4(&ratio[first + k]) - splat(1)
+                coh = coh + share * quad_max(quad_max(quad_min(gap, load4(&trends[k])), splat(0) - quad_max(gap, load4(&trends[k]))), splat(0))
+            first += count
+    return quad_sum(value), work - quad_sum(dissipated), quad_sum(drift), quad_sum(spread), quad_sum(coh)
+
+
+def step_momentum(Flow flow, double length, double momentum, double least):
+    """A heavy-ball step in log x that leaves no weight under `least`.
+
+    With `length` 1 and no momentum it is x = ||P||^(2 / (3 - beta)), which never raises the cost.
+    """
+    cdef double[::1] weight = flow.weight, ratio = flow.ratio
+    cdef float[::1] velocity = flow.velocity
+    cdef float power = 2 * length / (3 - flow.beta), carried = momentum, move
+    cdef float low = STEEPEST_FALL, high = STEEPEST_RISE
+    cdef Py_ssize_t stop = flow.start[flow.n_rows], e
+    if momentum == 0:
+        low, high = -60, 60
+    with nogil:
+        # Short loops keep more edges in flight than one long chain of arithmetic.
+        for e in range(stop):
+            move = power * rough_log(clip(<float> ratio[e], 1e-16, 1e16)) + carried * velocity[e]
+            velocity[e] = clip(move, low, high)
+        for e in range(stop):
+            weight[e] = greater(weight[e] * rough_exp(velocity[e]), least)
+        if momentum == 0:
+            for e in range(stop):
+                velocity[e] = 0
+        weight[flow.n_rows - 1] = 0
+
+
+def step_euler(Flow flow, double dt):
+    """A forward Euler step of dx/dt = x^beta g^2 - x."""
+    cdef double[::1] weight = flow.weight, ratio = flow.ratio
+    cdef Py_ssize_t stop = flow.start[flow.n_rows], e
+    with nogil:
+        for e in range(stop):
+            weight[e] *= 1 - dt + dt * ratio[e] * ratio[e]

@@ -1,0 +1,222 @@
+# Kirchhoff's law: assembling the Laplacian, its products, and conjugate gradients.
+#
+# Rows touch only columns and the ground, so their block is diagonal. Eliminating it leaves the
+# Schur complement  D_columns - W' D_rows^-1 W,  on which the iteration runs.
+
+from libc.stdint cimport int32_t
+
+import numpy as np
+
+# Every node leaks at least this share of its degree, so that no eigenvalue is lost in rounding.
+cdef double LEAST_LEAK = 1e-14
+
+
+cdef enum:
+    # Rows of equal length run one after another, which makes the inner loops predictable.
+    # Sorting within stretches keeps the columns that they touch in the cache.
+    LONGEST_SORTED_ROW = 31
+    SORTED_STRETCH = 1024
+
+
+cdef int schedule_rows(Flow flow) except -1 nogil:
+    cdef int32_t[::1] start = flow.start, schedule = flow.schedule
+    cdef int32_t place[LONGEST_SORTED_ROW + 2]
+    cdef Py_ssize_t first = 0, stop, i, k
+    while first < flow.n_rows:
+        stop = min(first + SORTED_STRETCH, flow.n_rows)
+        for k in range(LONGEST_SORTED_ROW + 2):
+            place[k] = 0
+        place[0] = first
+        for i in range(first, stop):
+            place[min(start[i + 1] - start[i], LONGEST_SORTED_ROW) + 1] += 1
+        for k in range(LONGEST_SORTED_ROW):
+            place[k + 1] += place[k]
+        for i in range(first, stop):
+            k = min(start[i + 1] - start[i], LONGEST_SORTED_ROW)
+            schedule[place[k]] = i
+            place[k] += 1
+        first = stop
+    return 0
+
+
+cdef int assemble_diagonals(Flow flow) except -1 nogil:
+    cdef int32_t[::1] start = flow.start, head = flow.head, schedule = flow.schedule
+    cdef double[::1] weight = flow.weight, degree = flow.degree, leak = flow.leak, inverse = flow.inverse
+    cdef Py_ssize_t k, i, e, first, stop
+    cdef double joined, own, pivot, w, shift = flow.shift, grounding = 0
+    for i in range(flow.n_rows, flow.n_nodes):
+        degree[i], inverse[i] = 0, 0
+    for k in range(flow.n_rows):
+        i = schedule[k]
+        first, stop = start[i], start[i + 1]
+        joined = 0
+        for e in range(first, stop):
+            joined += weight[e]
+        own = greater(weight[i] + shift, LEAST_LEAK * joined)
+        pivot = 1 / (joined + own)
+        leak[i], degree[i], inverse[i] = own, joined + own, pivot
+        grounding += joined * own * pivot
+        for e in range(first, stop):
+            w = weight[e]
+            degree[head[e]] += w
+            inverse[head[e]] += w * (joined - w + own) * pivot
+    for i in range(flow.n_rows, flow.n_nodes):
+        own = greater(weight[i] + shift, LEAST_LEAK * degree[i])
+        leak[i], degree[i], inverse[i] = own, degree[i] + own, 1 / (inverse[i] + own)
+        grounding += own
+    flow.grounding = grounding
+    return 0
+
+
+def assemble(Flow flow):
+    """Bring the Laplacian's diagonals up to date with the weights."""
+    with nogil:
+        schedule_rows(flow)
+        assemble_diagonals(flow)
+
+
+def laplacian_entries(Flow flow):
+    """The assembled Laplacian as a diagonal, and as rows, columns and values above it."""
+    cdef Py_ssize_t n = flow.n_nodes, stop = flow.start[flow.n_rows]
+    lengths = np.diff(flow.start[:flow.n_rows + 1])
+    rows = np.repeat(np.arange(flow.n_rows, dtype=np.int32), lengths)
+    return np.array(flow.degree), rows, np.array(flow.head[n:stop]), np.negative(flow.weight[n:stop])
+
+
+cdef inline int pass_through_rows(
+    Flow flow, double[:, ::1] values, Py_ssize_t channel, double[:, ::1] inflow,
+    bint supplied, bint spread, pack zero,
+) except -1 nogil:
+    """Give each row the potential that balances it against the columns' `values`.
+
+    With `supplied` the rows' own supplies count. With `spread` what the rows then send is added
+    to the columns' `inflow`; without it their potentials are written into `values`.
+    """
+    cdef int32_t[::1] start = flow.start, head = flow.head, schedule = flow.schedule
+    cdef double[::1] weight = flow.weight, inverse = flow.inverse
+    cdef double[:, ::1] supply = flow.supply
+    cdef Py_ssize_t k, i, e, first, stop
+    cdef pack even, odd
+    for k in range(flow.n_rows):
+        i = schedule[k]
+        first, stop = start[i], start[i + 1]
+        even, odd = zero, zero
+        if supplied:
+            even = load(&supply[i, channel], zero)
+        e = first
+        while e + 1 < stop:
+            even = even + load(&values[head[e], channel], zero) * weight[e]
+            odd = odd + load(&values[head[e + 1], channel], zero) * weight[e + 1]
+            e += 2
+        if e < stop:
+            odd = odd + load(&values[head[e], channel], zero) * weight[e]
+        even = (even + odd) * inverse[i]
+        if spread:
+            for e in range(first, stop):
+                add(&inflow[head[e], 0], even * weight[e])
+        else:
+            store(&values[i, channel], even)
+    return 0
+
+
+cdef Py_ssize_t iterate_pack(
+    Flow flow, Forest forest, Py_ssize_t channel, double tolerance, Py_ssize_t limit, pack zero
+) except -1 nogil:
+    """Preconditioned CG on one pack of channels. Return the iterations, or `limit` + 1."""
+    cdef double[:, ::1] potentials = flow.potentials, supply = flow.supply
+    cdef double[:, ::1] residual = flow.residual, direction = flow.direction, product = flow.product
+    cdef double[::1] degree = flow.degree, inverse = flow.inverse
+    cdef Py_ssize_t first = flow.n_rows, n = flow.n_nodes, j, count = 0
+    cdef double resistance = 1 / flow.grounding
+    cdef pack energy = zero, previous = zero, curvature, step = zero, bend, level, r, p
+    for j in range(first, n):
+        p = load(&potentials[j, channel], zero)
+        store(&residual[j, 0], load(&supply[j, channel], zero) - p * degree[j])
+        store(&direction[j, 0], zero)
+        store(&product[j, 0], zero)
+    pass_through_rows(flow, potentials, channel, residual, True, True, zero)
+    while True:
+        # `product` holds minus the last product, and then the preconditioned residual.
+        energy, level = zero, zero
+        if forest is None:
+            for j in range(first, n):
+                r = load(&residual[j, 0], zero) + load(&product[j, 0], zero) * step
+                p = r * inverse[j]
+                energy, level = energy + r * p, level + r
+                store(&residual[j, 0], r)
+                store(&product[j, 0], p)
+            # The diagonal misses the slowest mode, in which all nodes move together.
+            energy, level = energy + level * level * resistance, level * resistance
+        else:
+            for j in range(first):
+                store(&product[j, 0], zero)
+            for j in range(first, n):
+                r = load(&residual[j, 0], zero) + load(&product[j, 0], zero) * step
+                store(&residual[j, 0], r)
+                store(&product[j, 0], r)
+            solve_forest(forest, product, zero)
+            for j in range(first, n):
+                energy = energy + load(&residual[j, 0], zero) * load(&product[j, 0], zero)
+        if (count > 0 and total(energy) <= tolerance) or count == limit:
+            break
+        bend = divide(energy, previous)
+        for j in range(first, n):
+            p = load(&direction[j, 0], zero)
+            add(&potentials[j, channel], p * step)
+            p = load(&product[j, 0], zero) + level + p * bend
+            store(&direction[j, 0], p)
+            store(&product[j, 0], p * -degree[j])
+        pass_through_rows(flow, direction, 0, product, False, True, zero)
+        curvature = zero
+        for j in range(first, n):
+            curvature = curvature - load(&direction[j, 0], zero) * load(&product[j, 0], zero)
+        step, previous = divide(energy, curvature), energy
+        count += 1
+    for j in range(first, n):
+        add(&potentials[j, channel], load(&direction[j, 0], zero) * step)
+    pass_through_rows(flow, potentials, channel, product, True, False, zero)
+    return count if total(energy) <= tolerance else limit + 1
+
+
+def conjugate_gradients(Flow flow, Forest forest, double tolerance, Py_ssize_t limit):
+    """Improve the potentials until the preconditioned residual's energy is under `tolerance`.
+
+    The preconditioner is the strongest spanning forest, or the diagonal if `forest` is None.
+    Return the number of iterations, or `limit` + 1 if `limit` were not enough.
+    """
+    cdef Py_ssize_t packs = flow.potentials.shape[1] // 4, k, count = 0
+    with nogil:
+        if forest is not None:
+            forest.eliminate(flow)
+        if packs == 0:
+            count = iterate_pack[double](flow, forest, 0, tolerance, limit, 0)
+        for k in range(packs):
+            count = max(count, iterate_pack[quad](flow, forest, 4 * k, tolerance / packs, limit, splat(0)))
+    return count
+
+
+def float_ground(Flow flow):
+    """Write the potentials of a shifted Laplacian in which the ground is an ordinary node.
+
+    The grounded solution y and the extra channel's t, whose supply is the shift at every node,
+    give  phi = y + c (1 - t),  and the potentials of all nodes sum to 0, which fixes the
+    ground's c. The result is relative to the ground. Return a copy of y and t.
+    """
+    table = np.asarray(flow.potentials)
+    grounded = table.copy()
+    cdef Py_ssize_t v, k, extra = flow.channels
+    cdef double[:, ::1] potentials = flow.potentials
+    cdef double free = 1, level
+    with nogil:
+        for v in range(flow.n_nodes):
+            free += 1 - potentials[v, extra]
+        for k in range(extra):
+            level = 0
+            for v in range(flow.n_nodes):
+                level += potentials[v, k]
+            level /= free
+            for v in range(flow.n_nodes):
+                potentials[v, k] += level * potentials[v, extra]
+        for v in range(flow.n_nodes):
+            potentials[v, extra] = 0
+    return grounded
