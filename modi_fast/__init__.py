@@ -1,0 +1,41 @@
+"""Multicommodity optimal transport distances between colour images."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ._dynamics import ConvergenceWarning
+from ._images import load_image
+from ._neighbors import kneighbors
+from ._pair import distance, solve, transport
+from ._pairwise import cdist, pdist
+from ._transport import Transport
+
+if TYPE_CHECKING:
+    from ._estimators import ModiClassifier, ModiNeighborsTransformer
+
+__version__ = "0.1.0"
+__all__ = [
+    "ConvergenceWarning",
+    "ModiClassifier",
+    "ModiNeighborsTransformer",
+    "Transport",
+    "cdist",
+    "distance",
+    "kneighbors",
+    "load_image",
+    "pdist",
+    "solve",
+    "transport",
+]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        """Import scikit-learn only when an estimator is asked for."""
+        if name in ("ModiClassifier", "ModiNeighborsTransformer"):
+            return getattr(import_module("._estimators", __name__), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

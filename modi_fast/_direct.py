@@ -1,15 +1,18 @@
 """Sparse direct solvers for Kirchhoff's law. One factorization serves every channel."""
 
+import sys
 import warnings
+from functools import cache
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 from scipy.sparse import csc_matrix
 from scipy.sparse.linalg import splu
+from threadpoolctl import ThreadpoolController
 
-from ._blas import single_thread
 from ._kernels import kernels
+from ._process_state import Shared
 from ._types import Floats, Indices
 
 # Pruned edges stay in the pattern as zeros until this share of it is left, since a new symbolic
@@ -21,6 +24,16 @@ INSTALL_UMFPACK = """linear_solver="umfpack" needs scikit-umfpack, which is buil
     CFLAGS="-DPyArray_INT=NPY_INT -DPyArray_DOUBLE=NPY_DOUBLE -DPyArray_INT64=NPY_INT64 \
 -DPyArray_LONG=NPY_LONG" pip install scikit-umfpack==0.4.1
 linear_solver="superlu" is a direct solver that needs nothing more."""
+
+
+@cache
+def _thread_pools(umfpack_loaded: bool) -> Any:
+    """The libraries are looked up again once UMFPACK has brought its own BLAS."""
+    return ThreadpoolController()
+
+
+# With one BLAS thread, workers do not compete for cores and sums keep their order.
+_single_thread = Shared(lambda: _thread_pools("scikits.umfpack" in sys.modules).limit(limits=1, user_api="blas"))
 
 
 def import_umfpack() -> ModuleType:
@@ -53,7 +66,7 @@ class _Direct:
         above[places] = values
         self._matrix.data = np.concatenate([diagonal, above, above])[self._order]
         used = self.flow.channels + (self.flow.shift > 0)
-        with single_thread():
+        with _single_thread:
             solution = self._factorize_and_solve(np.asarray(self.flow.supply)[:, :used], is_new)
         np.asarray(self.flow.potentials)[:, :used] = solution
         return True

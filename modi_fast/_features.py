@@ -1,5 +1,6 @@
 """From an image to its masses and colour features: the work that is done once for each image."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -13,6 +14,10 @@ LUMA = (0.2125, 0.7154, 0.0721)
 LAB_WEIGHTS = np.array([0.4, 1.0, 1.0]) / 150
 # The kernels read four pixels at a time.
 PADDING = 3
+# At the default tau, two images of a fifth this size already pass the limit on edges.
+MAX_PIXELS = 512 * 512
+MAX_VALUES = 16 * MAX_PIXELS
+SHRINK = "use a smaller size or a larger pool (for an array: load_image(array, size=...))"
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +60,23 @@ def luma(image: Floats) -> Floats:
 def channel_totals(masses: Floats) -> Floats:
     # Along a contiguous axis NumPy sums pairwise, which is faster and more accurate.
     return np.ascontiguousarray(masses.T).sum(axis=1)  # type: ignore[no-any-return]
+
+
+def check_size(shape: tuple[int, ...], name: str) -> None:
+    """Refuse an image that no network can hold, before it is copied or decoded."""
+    if shape[0] * shape[1] > MAX_PIXELS or math.prod(shape) > MAX_VALUES:
+        raise ValueError(
+            f"{name} has shape {shape}, and the limit for a network at any tau is {MAX_PIXELS:,} pixels "
+            f"and {MAX_VALUES:,} values; {SHRINK}"
+        )
+
+
+def check_channels(a: Features, b: Features, first: str, second: str) -> None:
+    if len(a.totals) != len(b.totals):
+        raise ValueError(
+            f"{first} has {len(a.totals)} channel(s) and {second} has {len(b.totals)}; the numbers of channels "
+            "must be equal (channels come last; grayscale=True compares RGB with grey)"
+        )
 
 
 def extract(image: Floats, options: Options, name: str) -> Features:

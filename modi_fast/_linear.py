@@ -5,10 +5,12 @@ from typing import Protocol
 from ._kernels import kernels
 from ._types import SolverName
 
+# An iteration with the forest as preconditioner costs about two with the diagonal, and growing
+# the forest about ten. It pays once the diagonal needs this many on a network with few cycles.
 DIAGONAL_ITERATIONS = 25
-SPARSE = 3.0
+FEW_CYCLES = 3  # live edges for each node, of which the auxiliary nodes' are 1.5
+# A factorization costs about as much as this many iterations.
 STALLED = 300
-STAT = [0, 0, 0]
 
 
 class LinearSolver(Protocol):
@@ -26,14 +28,11 @@ class ConjugateGradients:
     def solve(self, tolerance: float) -> bool:
         flow = self._flow
         if not self._tree_like:
-            sparse = flow.n_live < SPARSE * flow.n_nodes
-            limit = DIAGONAL_ITERATIONS if sparse else self._limit
-            c = kernels.conjugate_gradients(flow, None, tolerance, limit); STAT[0] += c
-            if c <= limit:
+            limit = DIAGONAL_ITERATIONS if flow.n_live < FEW_CYCLES * flow.n_nodes else STALLED
+            if kernels.conjugate_gradients(flow, None, tolerance, limit) <= limit:
                 return True
             self._tree_like = True
-        c = kernels.conjugate_gradients(flow, self._forest, tolerance, self._limit); STAT[1] += c
-        return c <= self._limit
+        return kernels.conjugate_gradients(flow, self._forest, tolerance, self._limit) <= self._limit
 
 
 class Automatic:
@@ -47,7 +46,6 @@ class Automatic:
         if self._solver.solve(tolerance):
             return True
         from ._direct import best_direct
-        STAT[2] += 1
 
         self._solver = best_direct(self._flow)
         return self._solver.solve(tolerance)

@@ -1,11 +1,12 @@
 """From two images, or two sets of masses and their costs, to the transport network."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._features import Features, channel_totals
+from ._features import SHRINK, Features, channel_totals
 from ._kernels import kernels
 from ._options import Options
 from ._types import Floats
@@ -14,6 +15,8 @@ from ._types import Floats
 MAX_EDGES = 50_000_000
 # Pixel pairs within reach of each other; looking at this many takes about a second.
 MAX_CANDIDATES = 400_000_000
+# Entries of a cost matrix that is given or returned whole; a copy takes 800 MB.
+MAX_DENSE = 100_000_000
 # The kernels write four edges at a time.
 _SPARE = 4
 
@@ -48,28 +51,52 @@ class Network:
     def n_edges(self) -> int:
         return len(self.costs) + len(self.supply) - 1
 
+    def rows(self) -> NDArray[np.int32]:
+        """The row of each listed edge."""
+        return np.repeat(np.arange(self.n_light + 1, dtype=np.int32), np.diff(self.starts))
+
+
+def _refuse_over(limit: int, count: int, what: str, a: Features, b: Features, remedy: str) -> None:
+    if count > limit:
+        shapes = " and ".join("{} x {}".format(*image.shape) for image in (a, b))
+        raise ValueError(f"images of {shapes} pixels have {count:,} {what}, and the limit is {limit:,}; {remedy}")
+
+
+def _candidate_limit(image: Features) -> int:
+    return MAX_CANDIDATES * 3 // max(len(image.colours), 3)
+
 
 def pixel_costs(a: Features, b: Features, options: Options, tau: float) -> "kernels.PixelCosts":
+    m, n, features = len(a.masses), len(b.masses), len(a.colours)
+    if features > 3:
+        # The largest colour distance comes from all pairs, or from all signed sums.
+        comparisons = min(m * n, (m + n) << min(features - 1, 40))
+        _refuse_over(_candidate_limit(a), comparisons, f"comparisons of {features} channels", a, b, SHRINK)
     grids = kernels.Grid(a.colours, *a.shape), kernels.Grid(b.colours, *b.shape)
     return kernels.PixelCosts(*grids, options.theta, tau, options.model == "lab")
 
 
 def _room_for_edges(costs: "kernels.PixelCosts", a: Features, b: Features, options: Options) -> int:
     """An upper bound on the pixel edges, which is exact if it is large."""
-    count, limit, what = costs.count_candidates(), MAX_CANDIDATES, "pixel pairs within reach"
-    if MAX_EDGES // 8 < count <= MAX_CANDIDATES:
+    count = costs.count_candidates()
+    setting, remedy = f"at tau={options.tau:g}", f"lower tau, or {SHRINK}"
+    _refuse_over(_candidate_limit(a), count, f"pixel pairs within reach {setting}", a, b, remedy)
+    if count > MAX_EDGES // 8:
         row = len(b.masses) + _SPARE
         starts = np.empty(len(a.masses) + 1, np.int32)
         count = costs.trim(starts, np.empty(row, np.int32), np.empty(row), False)
-        limit, what = MAX_EDGES, "edges"
-    if count > limit:
-        shapes = " and ".join("{} x {}".format(*image.shape) for image in (a, b))
-        raise ValueError(
-            f"images of {shapes} pixels have {count:,} {what} at tau={options.tau:g}, and the limit is "
-            f"{limit:,}. Lower tau, or reduce the images with a smaller size or a larger pool "
-            "(for an array: load_image(array, size=...))"
-        )
+        _refuse_over(MAX_EDGES, count, f"edges {setting}", a, b, remedy)
     return count
+
+
+def dense_costs(a: Features, b: Features, options: Options) -> Floats:
+    """The whole (m, n) matrix C, for the callers that must return or draw it."""
+    m, n = len(a.masses), len(b.masses)
+    _refuse_over(MAX_DENSE, m * n, "entries in their cost matrix", a, b, SHRINK)
+    costs = np.empty(m * n + _SPARE)
+    pairs = pixel_costs(a, b, options, np.finfo(float).max)
+    pairs.trim(np.empty(m + 1, np.int32), np.empty(len(costs), np.int32), costs)
+    return costs[: m * n].reshape(m, n)
 
 
 def from_images(a: Features, b: Features, options: Options) -> Network:
@@ -81,6 +108,11 @@ def from_images(a: Features, b: Features, options: Options) -> Network:
     pairs.trim(starts, columns, costs)
     supply = np.concatenate([light.masses, (heavy.totals - light.totals)[None], -heavy.masses])
     return _with_auxiliary_nodes(starts, columns, costs, supply, options, kernels.COST_OFFSET, swapped)
+
+
+def check_dense(C: NDArray[Any], name: str) -> None:
+    if C.size > MAX_DENSE:
+        raise ValueError(f"{name} has {C.size:,} entries, and the limit at any tau is {MAX_DENSE:,}")
 
 
 def from_costs(G: Floats, H: Floats, C: Floats, options: Options, swapped: bool | None = None) -> Network:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 from . import _checks
 from ._types import Method, Model, Size, SolverName
@@ -10,8 +10,8 @@ from ._types import Method, Model, Size, SolverName
 MODELS, METHODS, SOLVERS = get_args(Model), get_args(Method), get_args(SolverName)
 
 DEFAULT_TOL = {"accelerated": 1e-3, "euler": 1.0}
-# The accelerated method needs about 20 steps at tol=1e-3 and 200 at 1e-5.
-DEFAULT_MAX_ITER = 5000
+# The accelerated method needs about 20 steps at tol=1e-3 and 300 at 1e-5.
+DEFAULT_MAX_ITER = 10_000
 # The filter has 4 sigma taps; no image that fits in a network is this wide.
 LARGEST_SIGMA = 1000
 SMALLEST_SCALE = 1e-100
@@ -91,3 +91,48 @@ class Options:
 
 _DEFAULTS = {field.name: field.default for field in fields(Options)}
 OPTION_NAMES = tuple(_DEFAULTS)
+
+_DESCRIPTION = """\
+model : {"paper", "modi-flows", "lab"}
+    How colours are compared.
+theta : float in [0, 1]
+    The weight of colour, against position, in an edge's cost.
+tau : float > 0
+    Edges that cost this much are trimmed, and no mass pays more.
+beta : float in (0, 2)
+    Below 1 the flux spreads over many paths; above 1 it gathers, and the value is a local minimum.
+alpha : float >= 0
+    The price of a difference in mass, as a share of the dearest edge.
+sigma : float >= 0
+    The width of the Gaussian smoothing, in pixels.
+grayscale : bool
+    Compare the luma alone.
+normalize : bool
+    Divide each image by its total mass.
+data_range : float, optional
+    An array's value of full intensity: 65535 for uint16 and otherwise 255, unless given.
+size, pool : optional
+    How files and Pillow images are reduced; see `load_image`.
+method : {"accelerated", "euler"}
+    The fast default, or the paper's scheme.
+tol : float, optional
+    For "accelerated", the relative error to stay under (1e-3). For "euler", the run stops when
+    the value changes by less than tol * dt in a step (1).
+dt : float in (0, 1]
+    The time step of "euler".
+linear_solver : {"auto", "cg", "umfpack", "superlu"}
+    "auto" uses conjugate gradients, and a direct solver if they stall.
+prune : bool
+    Drop the edges whose conductivity has decayed.
+max_iter : int, optional
+    After this many steps (10,000) the run ends with a `ConvergenceWarning`."""
+
+_Documented = TypeVar("_Documented")
+
+
+def lists_options(item: _Documented) -> _Documented:
+    """Describe the options where a docstring says {options}."""
+    if item.__doc__:
+        description = _DESCRIPTION.replace("\n", "\n    " if "    {options}" in item.__doc__ else "\n")
+        item.__doc__ = item.__doc__.replace("{options}", description)
+    return item

@@ -103,9 +103,11 @@ cdef double square_drops(Flow flow, pack zero) except? -1 nogil:
 def measure(Flow flow, double negligible, double gain):
     """Set each live edge's `ratio` from the potentials, and sum up the flux that they drive.
 
-    Return the flux's cost J; <phi, r> for the residual r of Kirchhoff's law; and the sums of
-    J_e |ratio - 1| and of J_e (ratio - 1)^2 over the edges' costs J_e, which vanish at a fixed
-    point. For beta other than 1, edges with x up to `negligible` cost nothing.
+    Return the flux's cost J; <phi, r> for the residual r of Kirchhoff's law; the drift; and the
+    effective number of edges that share the cost, J^2 / sum J_e^2. The drift is the sum of J_e
+    times the smaller of |ratio - 1| and `gain` |velocity| where their signs agree, so that steady
+    movement counts and oscillation does not. For beta other than 1, edges with x up to
+    `negligible` cost nothing.
     """
     cdef double[::1] cost = flow.cost, weight = flow.weight, ratio = flow.ratio
     cdef Py_ssize_t stop = flow.start[flow.n_rows], first = 0, count, k, e
@@ -113,7 +115,8 @@ def measure(Flow flow, double negligible, double gain):
     cdef double shares[CHUNK]
     cdef double trends[CHUNK]
     cdef float[::1] velocity = flow.velocity
-    cdef quad value = splat(0), dissipated = splat(0), drift = splat(0), spread = splat(0), coh = splat(0), share, gap
+    cdef quad value = splat(0), dissipated = splat(0), drift = splat(0), squares = splat(0)
+    cdef quad share, gap, trend
     with nogil:
         if flow.potentials.shape[1] == 1:
             work = square_drops[double](flow, 0)
@@ -144,14 +147,13 @@ def measure(Flow flow, double negligible, double gain):
             for k in range(count):
                 trends[k] = velocity[first + k] * gain
             for k in range(0, count, 4):
-                share = load4(&shares[k])
-                gap = quad_min(quad_abs(load4(&ratio[first + k]) - splat(1)), splat(1))
-                value, drift = value + share, drift + share * gap
-                spread = spread + share * quad_abs(load4(&trends[k]))
+                share, trend = load4(&shares[k]), load4(&trends[k])
                 gap = load4(&ratio[first + k]) - splat(1)
-                coh = coh + share * quad_max(quad_max(quad_min(gap, load4(&trends[k])), splat(0) - quad_max(gap, load4(&trends[k]))), splat(0))
+                gap = quad_max(quad_min(gap, trend), splat(0)) - quad_min(quad_max(gap, trend), splat(0))
+                value, drift, squares = value + share, drift + share * gap, squares + share * share
             first += count
-    return quad_sum(value), work - quad_sum(dissipated), quad_sum(drift), quad_sum(spread), quad_sum(coh)
+    x = quad_sum(value)
+    return x, work - quad_sum(dissipated), quad_sum(drift), quotient(x * x, quad_sum(squares))
 
 
 def step_momentum(Flow flow, double length, double momentum, double least):

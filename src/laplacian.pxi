@@ -200,16 +200,17 @@ def float_ground(Flow flow):
 
     The grounded solution y and the extra channel's t, whose supply is the shift at every node,
     give  phi = y + c (1 - t),  and the potentials of all nodes sum to 0, which fixes the
-    ground's c. The result is relative to the ground. Return a copy of y and t.
+    ground's c. The result is relative to the ground. Return a copy of y and t, and <y, S>.
     """
     table = np.asarray(flow.potentials)
     grounded = table.copy()
     cdef Py_ssize_t v, k, extra = flow.channels
     cdef double[:, ::1] potentials = flow.potentials
-    cdef double free = 1, level
+    cdef double free = 1, energy = 0, level
     with nogil:
         for v in range(flow.n_nodes):
             free += 1 - potentials[v, extra]
+            energy += inner(potentials, flow.supply, v, extra)
         for k in range(extra):
             level = 0
             for v in range(flow.n_nodes):
@@ -219,4 +220,4 @@ def float_ground(Flow flow):
                 potentials[v, k] += level * potentials[v, extra]
         for v in range(flow.n_nodes):
             potentials[v, extra] = 0
-    return grounded
+    return grounded, energy

@@ -4,25 +4,28 @@ from libc.math cimport sqrt
 from libc.stdint cimport int32_t
 
 
-def prune(Flow flow, double threshold, double rising):
-    """Drop the pixel edges whose x is under `threshold` and whose ratio is under `rising`."""
+def prune(Flow flow, double threshold, double rising, double anchoring):
+    """Drop the pixel edges whose x is under `threshold` and whose ratio is under `rising`.
+
+    An edge also stays if it has the share `anchoring` of either end's degree. It then sets the
+    potential of an almost empty pixel, without which no path through that pixel could be found.
+    """
     cdef int32_t[::1] start = flow.start, head = flow.head
-    cdef double[::1] cost = flow.cost, weight = flow.weight, ratio = flow.ratio
+    cdef double[::1] cost = flow.cost, weight = flow.weight, ratio = flow.ratio, degree = flow.degree
     cdef float[::1] velocity = flow.velocity
-    cdef Py_ssize_t hub = flow.n_rows - 1, live = flow.n_nodes, pixels = start[hub], i, e
-    cdef double w, c
-    cdef bint keep
+    cdef Py_ssize_t hub = flow.n_rows - 1, live = flow.n_nodes, first, i, e
+    cdef double w, c, own
+    cdef int32_t j
     with nogil:
-        # One flat pass, which leaves in `ratio` the new place of each edge.
-        for e in range(flow.n_nodes, start[flow.n_rows]):
-            w, c = weight[e], cost[e]
-            keep = (w * c >= threshold) | (ratio[e] >= rising) | (e >= pixels)
-            head[live], cost[live], weight[live], velocity[live] = head[e], c, w, velocity[e]
-            (<int32_t*> &ratio[e])[0] = live
-            live += keep
-        for i in range(flow.n_rows):
-            start[i] = (<int32_t*> &ratio[start[i]])[0]
-        start[flow.n_rows] = live
+        for i in range(hub + 1):
+            first, start[i], own = start[i], live, degree[i]
+            if i == hub:
+                threshold = 0
+            for e in range(first, start[i + 1]):
+                w, c, j = weight[e], cost[e], head[e]
+                head[live], cost[live], weight[live], velocity[live] = j, c, w, velocity[e]
+                live += (w * c >= threshold) | (ratio[e] >= rising) | (w >= anchoring * lesser(own, degree[j]))
+        start[hub + 1] = live
 
 
 cdef int find_stiffness(Flow flow, double[:, ::1] stiffness) except -1 nogil:
@@ -42,57 +45,93 @@ cdef int find_stiffness(Flow flow, double[:, ::1] stiffness) except -1 nogil:
     return 0
 
 
-cdef Py_ssize_t raise_starved(
-    Flow flow, double gradient, double boost, int32_t[::1] found, double* saving, pack zero
+cdef Py_ssize_t list_steep(
+    Flow flow, double gradient, int32_t[::1] found, int32_t[::1] ends, pack zero
 ) except -1 nogil:
-    """Raise the live edges with g over `gradient` that are too weak, and list the dead ones."""
+    """List the network's edges with g over `gradient`, and where each row's end in the list."""
     cdef const int32_t[::1] starts = flow.all_starts, columns = flow.all_columns
     cdef const double[::1] costs = flow.all_costs
-    cdef int32_t[::1] start = flow.start, head = flow.head
-    cdef double[::1] weight = flow.weight
-    cdef double[:, ::1] potentials = flow.potentials, stiffness = flow.residual
-    cdef Py_ssize_t first = flow.n_rows, count = 0, listed, i, j, k, e, live
-    cdef double bar = gradient * gradient, over, held
+    cdef double[:, ::1] potentials = flow.potentials
+    cdef Py_ssize_t first = flow.n_rows, count = 0, i, e
+    cdef double bar = gradient * gradient
     cdef pack own, drop
-    find_stiffness(flow, stiffness)
-    for i in range(flow.n_nodes):
-        over = lesser(sqrt(inner(potentials, potentials, i, flow.channels)) / (gradient * flow.cost[i]) - 1, 1)
-        if i != first - 1 and weight[i] < boost * over * stiffness[i, 0]:
-            weight[i] = boost * over * stiffness[i, 0]
-            saving[0] += weight[i] * over * flow.cost[i] * flow.cost[i]
     for i in range(first):
-        listed = count
         if potentials.shape[1] == lanes(zero):
             own = load(&potentials[i, 0], zero)
             for e in range(starts[i], starts[i + 1]):
                 drop = own - load(&potentials[first + columns[e], 0], zero)
-                found[listed] = e
-                listed += total(drop * drop) > bar * costs[e] * costs[e]
+                found[count] = e
+                count += total(drop * drop) > bar * costs[e] * costs[e]
         else:
             for e in range(starts[i], starts[i + 1]):
-                found[listed] = e
-                listed += squared_drop(potentials, i, first + columns[e], zero) > bar * costs[e] * costs[e]
+                found[count] = e
+                count += squared_drop(potentials, i, first + columns[e], zero) > bar * costs[e] * costs[e]
+        ends[i] = count
+    return count
+
+
+cdef struct Revival:
+    double gradient, threshold, boost
+    double growth  # an edge's x at rest grows as g to this power
+
+
+cdef inline double wanted_weight(
+    Revival rule, double excess, double stiffness, double cost
+) noexcept nogil:
+    """The weight that brings down a g which is 1 + `excess` times the revival's gradient."""
+    cdef double weight = rule.boost * lesser(excess, 1) * stiffness
+    if rule.growth > 0 and excess > 0:
+        # Half of the x at rest is near enough, and leaves settled edges alone.
+        return lesser(weight, rule.threshold / 2 * fine_exp(rule.growth * fine_log(1 + excess)) / cost)
+    return weight
+
+
+cdef double raise_starved(Flow flow, Forest scratch, Revival rule, pack zero) except? -1 nogil:
+    cdef const int32_t[::1] columns = flow.all_columns
+    cdef const double[::1] costs = flow.all_costs
+    cdef int32_t[::1] start = flow.start, head = flow.head
+    cdef int32_t[::1] found = scratch.ranking, ends = scratch.link, rivals = scratch.count
+    cdef double[::1] weight = flow.weight
+    cdef double[:, ::1] potentials = flow.potentials, stiffness = flow.residual
+    cdef Py_ssize_t first = flow.n_rows, count = 0, k, i, j, e, live
+    cdef double excess, wanted, saving = 0
+    find_stiffness(flow, stiffness)
+    # A node's steep edges share its stiffness, or together they would overshoot.
+    for j in range(first, flow.n_nodes):
+        rivals[j] = 0
+    for k in range(list_steep(flow, rule.gradient, found, ends, zero)):
+        rivals[first + columns[found[k]]] += 1
+    for i in range(first):
+        rivals[i] = ends[i] - (ends[i - 1] if i else 0)
+    for i in range(flow.n_nodes):
+        stiffness[i, 0] /= max(rivals[i], 1)
+        excess = sqrt(inner(potentials, potentials, i, flow.channels)) / (rule.gradient * flow.cost[i]) - 1
+        wanted = wanted_weight(rule, excess, stiffness[i, 0], flow.cost[i])
+        if i != first - 1 and weight[i] < wanted:
+            saving += (wanted - weight[i]) * lesser(excess, 1) * flow.cost[i] * flow.cost[i]
+            weight[i] = wanted
+    for i in range(first):
         live = start[i]
-        for k in range(count, listed):
+        for k in range(ends[i] - rivals[i], ends[i]):
             e = found[k]
             j = first + columns[e]
-            over = lesser(sqrt(squared_drop(potentials, i, j, zero)) / (gradient * costs[e]) - 1, 1)
-            held = boost * over * lesser(stiffness[i, 0], stiffness[j, 0])
+            excess = sqrt(squared_drop(potentials, i, j, zero)) / (rule.gradient * costs[e]) - 1
+            wanted = wanted_weight(rule, excess, lesser(stiffness[i, 0], stiffness[j, 0]), costs[e])
             while live < start[i + 1] and head[live] < j:
                 live += 1
             if live == start[i + 1] or head[live] != j:
                 found[count] = e
                 count += 1
-            elif weight[live] < held:
-                weight[live] = held
             else:
-                continue
-            saving[0] += held * over * costs[e] * costs[e]
-    return count
+                wanted = greater(wanted - weight[live], 0)
+                weight[live] += wanted
+            saving += wanted * lesser(excess, 1) * costs[e] * costs[e]
+    insert_edges(flow, found, count, rule, zero)
+    return saving
 
 
 cdef int insert_edges(
-    Flow flow, const int32_t[::1] found, Py_ssize_t count, double gradient, double boost, pack zero
+    Flow flow, const int32_t[::1] found, Py_ssize_t count, Revival rule, pack zero
 ) except -1 nogil:
     """Merge the edges into their rows, from the back so that nothing is overwritten."""
     cdef int32_t[::1] start = flow.start, head = flow.head
@@ -112,27 +151,30 @@ cdef int insert_edges(
             head[new], cost[new], weight[new] = head[old], cost[old], weight[old]
             ratio[new], velocity[new] = ratio[old], velocity[old]
             old, new = old - 1, new - 1
-        head[new], cost[new], velocity[new] = j, flow.all_costs[e], 0
-        ratio[new] = sqrt(squared_drop(flow.potentials, i, j, zero)) / (gradient * cost[new])
-        weight[new] = boost * lesser(ratio[new] - 1, 1) * lesser(stiffness[i, 0], stiffness[j, 0])
+        head[new], cost[new], velocity[new], ratio[new] = j, flow.all_costs[e], 0, 1
+        weight[new] = wanted_weight(
+            rule, sqrt(squared_drop(flow.potentials, i, j, zero)) / (rule.gradient * cost[new]) - 1,
+            lesser(stiffness[i, 0], stiffness[j, 0]), cost[new],
+        )
         count -= 1
     return 0
 
 
-def revive(Flow flow, Forest scratch, double gradient, double boost):
-    """Give every edge with g over `gradient`, dead or alive, a weight from which it can grow.
+def revive(Flow flow, Forest scratch, double threshold, double boost):
+    """Give a useful weight to every edge, dead or alive, that would grow from x = `threshold`.
 
-    That weight is `boost` (g / gradient - 1) times the stiffness of the edge's looser end: a
-    multiplicative step would take long to get there from almost nothing. Return the sum of
-    C x (g / gradient - 1) over the edges that were raised, a measure of what they can save.
+    A multiplicative step would take long to get there from almost nothing. The weight is `boost`
+    times the relative excess of g, times the stiffness of the edge's looser end. Return an
+    estimate of the cost that this saves. For beta <= 1 only.
     """
-    cdef double saving = 0
-    cdef Py_ssize_t count
+    cdef Revival rule
+    cdef double saving
+    rule.threshold, rule.boost = threshold, boost
+    rule.gradient = fine_exp(0.5 * (1 - flow.beta) * fine_log(threshold))
+    rule.growth = quotient(2, 1 - flow.beta)
     with nogil:
         if flow.potentials.shape[1] == 1:
-            count = raise_starved[double](flow, gradient, boost, scratch.ranking, &saving, 0)
-            insert_edges[double](flow, scratch.ranking, count, gradient, boost, 0)
+            saving = raise_starved[double](flow, scratch, rule, 0)
         else:
-            count = raise_starved[quad](flow, gradient, boost, scratch.ranking, &saving, splat(0))
-            insert_edges[quad](flow, scratch.ranking, count, gradient, boost, splat(0))
+            saving = raise_starved[quad](flow, scratch, rule, splat(0))
     return saving

@@ -1,0 +1,38 @@
+"""The one loop: Algorithm 1 of the paper, with pruning."""
+
+from typing import NamedTuple
+
+from ._accelerated import Concave, Convex
+from ._euler import Euler
+from ._kernels import kernels
+from ._network import Network
+from ._options import Options
+from ._rule import Rule
+
+
+class ConvergenceWarning(UserWarning):
+    """A run reached `max_iter`, so its value may be further from the optimum than `tol`."""
+
+    __module__ = "modi_fast"
+
+
+class Run(NamedTuple):
+    rule: Rule
+    converged: bool
+    live_edges: list[int]  # after each step
+
+
+def run(network: Network, options: Options) -> Run:
+    method = Euler if options.method == "euler" else Convex if options.beta <= 1 else Concave
+    rule = method(network, options)
+    live_edges: list[int] = []
+    while True:
+        kernels.assemble(rule.flow)
+        rule.solve()
+        converged = rule.settled()
+        if converged or len(live_edges) == options.max_iter:
+            return Run(rule, converged, live_edges)
+        rule.step()
+        if options.prune:
+            rule.prune()
+        live_edges.append(rule.flow.n_live)

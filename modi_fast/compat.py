@@ -1,0 +1,148 @@
+"""`MODI` and `preprocessing` with the interface of `modi_flows.main` 0.1.7, on this engine."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _checks, _network
+from ._dynamics import ConvergenceWarning, run
+from ._features import check_channels, check_size, extract
+from ._images import image_array
+from ._options import Options
+from ._pair import check_problem
+from ._reduction import area_average, target_shape
+from ._types import Floats
+
+__all__ = ["MODI", "preprocessing"]
+
+# The entry of the extended cost matrix where there is no edge
+_TRIMMED = -1.0
+
+
+def preprocessing(
+    img1: ArrayLike, img2: ArrayLike, otp_alg: str, pooling_size: int, sigma: float, theta: float
+) -> tuple[Floats, Floats, Floats]:
+    """Pool two images, and return their cost matrix C and their masses g and h.
+
+    Parameters
+    ----------
+    img1, img2 : array (height, width, channels)
+        The values are used as they are, on any scale.
+    otp_alg : {"multicom", "unicom"}
+        The masses have a column for each channel, or are a vector of luma.
+    pooling_size : int
+        The side of the blocks that are averaged.
+    sigma, theta : float
+        The smoothing before brightness is compared, and the weight of brightness in C.
+    """
+    grey = _checks.choice("otp_alg", otp_alg, ("multicom", "unicom")) == "unicom"
+    whole = isinstance(pooling_size, float) and pooling_size.is_integer()
+    pool = _checks.integer("pooling_size", int(pooling_size) if whole else pooling_size)
+    options = Options.checked({"model": "modi-flows", "sigma": sigma, "theta": theta, "grayscale": grey})
+    features = []
+    for name, image in (("img1", img1), ("img2", img2)):
+        array = image_array(name, image)
+        shape = target_shape(array.shape[0], array.shape[1], name, None, pool)
+        check_size((*shape, array.shape[2]), name)
+        values = array if array.dtype.kind == "u" else _checks.nonnegative(name, array)[0]
+        features.append(extract(area_average(values, shape, pool, 255, opacity=False), options, name))
+    a, b = features
+    check_channels(a, b, "img1", "img2")
+    g, h = (image.masses[:, 0] if grey else image.masses for image in features)
+    return _network.dense_costs(a, b, options), g, h
+
+
+class MODI:
+    """Transport the masses `x` to `y` at the costs `c` by the paper's Euler scheme.
+
+    Parameters
+    ----------
+    x, y : array (m, channels) and (n, channels), or (m,) and (n,)
+    c : array (m, n)
+        It is not changed.
+    dt : float
+        The time step.
+    beta, alpha : float
+        As for `modi_fast.distance`.
+    t : float
+        The threshold tau.
+    seed : int
+        Accepted and unused: nothing here is random.
+    tol : float
+        Stop when the cost changes by less than tol * dt in a step.
+    time_tol : float
+        After time_tol + 1 steps, stop with a `ConvergenceWarning`.
+    verbose : bool
+        Print the cost after each step.
+    """
+
+    def __init__(
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        c: ArrayLike,
+        dt: float = 0.3,
+        beta: float = 1.0,
+        alpha: float = 0.5,
+        t: float = 1.0,
+        seed: int = 0,
+        tol: float = 1e-3,
+        time_tol: float = 1e3,
+        verbose: bool = False,
+    ) -> None:
+        self.x, self.y, self.c = x, y, c
+        self.time_step, self.pflux, self.alpha, self.t = dt, beta, alpha, t
+        self.seed, self.tol, self.time_tol, self.verbose = seed, tol, time_tol, verbose
+        self.r = self.s = np.zeros(1)
+        # `c` becomes the extended matrix; a second call must start from the given one.
+        self._given: Any = c
+        self._extended: Any = None
+
+    def setup_only(self) -> tuple[Floats, Floats, Floats]:
+        """Return the extended masses r (the lighter side) and s, and the extended cost matrix.
+
+        r ends with u1 and u2, and s with two zeros. The matrix has a row for each entry of r and
+        a column for each of s but the last, with -1 where there is no edge.
+        """
+        self._set_up()
+        return self.r, self.s, self._extended
+
+    def exec(self) -> tuple[float, Floats, Floats, Floats]:
+        """Return the cost, and then what `setup_only` returns."""
+        network, options = self._set_up()
+        result = run(network, options)
+        if self.verbose:
+            for step, cost in enumerate(result.rule.values[1:], 1):
+                print(f"step {step}: cost {cost:f}")
+        if not result.converged:
+            _checks.warn(f"the run did not converge within time_tol={self.time_tol:g} steps", ConvergenceWarning)
+        return result.rule.value(), self.r, self.s, self._extended
+
+    def _set_up(self) -> tuple[_network.Network, Options]:
+        if self.c is not self._extended:
+            self._given = self.c
+        x, y, costs = check_problem(self.x, self.y, self._given, ("x", "y", "c"))
+        cap = 2**62 if self.time_tol == math.inf else _checks.number("time_tol", self.time_tol, 0)
+        options = Options.checked(
+            {
+                **{"model": "modi-flows", "method": "euler", "max_iter": int(cap) + 1},
+                **{"tau": _checks.number("t", self.t, 0, ends="(]"), "alpha": self.alpha, "beta": self.pflux},
+                **{"dt": self.time_step, "tol": self.tol},
+            }
+        )
+        x_is_heavy = bool(x.sum() >= y.sum())
+        network = _network.from_costs(x, y, costs, options, swapped=x_is_heavy)
+        light, heavy, costs = (y, x, costs.T) if x_is_heavy else (x, y, costs)
+        nothing, m, n = np.zeros_like(light[:1]), len(light), len(heavy)
+        self.r = np.concatenate([light, nothing, network.supply[m : m + 1]])
+        self.s = np.concatenate([heavy, nothing, nothing])
+        if np.ndim(self.x) == 1:
+            self.r, self.s = self.r[:, 0], self.s[:, 0]
+        extended = np.full((m + 2, n + 1), _TRIMMED)
+        np.copyto(extended[:m, :n], costs, where=costs < options.tau)
+        extended[:m, n] = extended[m, :n] = network.ground_cost
+        extended[m + 1, :n] = network.hub_cost
+        self.c = self._extended = extended
+        return network, options
