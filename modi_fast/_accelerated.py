@@ -144,7 +144,7 @@ class Convex(Accelerated):
         allowed = value * tol / (1 + self.FEW_FOR_DRIFT / self._sharers)
         if self._drift + self._last_drift > self.DRIFT * allowed or self._saving > self.SAVING * allowed:
             return False
-        tol *= self._strictness**0.1 / (1 + self.FEW_FOR_CHANGE / self._sharers)
+        tol *= math.pow(self._strictness, 0.1) / (1 + self.FEW_FOR_CHANGE / self._sharers)
         recent = self.values[max(0, int(self.WINDOW * k - self.LAG)) :]
         return max(recent) - min(recent) <= self.CHANGE * value * tol * min(1, self.LATE / (k * math.sqrt(tol)))
 

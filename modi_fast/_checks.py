@@ -20,7 +20,10 @@ LARGEST_VALUE = 1e100
 def number(name: str, value: object, low: float, high: float = LARGEST_VALUE, ends: str = "[]") -> float:
     """Return `value` as a float if it lies in the interval, whose `ends` are open or closed."""
     if isinstance(value, float | int | numbers.Real) and not isinstance(value, bool):
-        found = float(value) if abs(value) < 2**1000 or value != value else math.inf
+        try:
+            found = float(value)
+        except OverflowError:
+            found = math.inf
         above = found >= low if ends[0] == "[" else found > low
         if above and (found <= high if ends[1] == "]" else found < high):
             return found + 0.0

@@ -4,6 +4,7 @@ import hashlib
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -52,7 +53,7 @@ class Prepared:
             digest = hashlib.sha256(np.array(picture.pixels.shape, "<i8").tobytes())
             digest.update(picture.pixels.astype("<f8").tobytes())
             features = extract(picture.pixels, options, picture.name)
-            return picture._replace(pixels=np.empty(0)), features, digest.digest()
+            return replace(picture, pixels=np.empty(0)), features, digest.digest()
 
         items = as_list(images, name)
         described = map_in_threads(describe, range(len(items)), threads if any(map(is_path, items)) else 1)
@@ -71,6 +72,14 @@ def check_together(first: Prepared, second: Prepared, options: Options) -> None:
     if len(first) and len(second):
         check_channels(first.images[0], second.images[0], first.names[0], second.names[0])
     warn_of_likely_mistakes(first.pictures + (second.pictures if second is not first else []), options)
+
+
+def read_all(images: object, name: str, options: Options, threads: int) -> list[Picture]:
+    """Read a collection that will be described more than once, and give its warnings now."""
+    items = as_list(images, name)
+    pictures = map_in_threads(lambda i: read(items[i], f"{name}[{i}]", options), range(len(items)), threads)
+    warn_of_likely_mistakes(pictures, options)
+    return [Picture(picture.pixels, picture.name, is_array=False) for picture in pictures]
 
 
 def as_list(images: Any, name: str) -> list[Any]:

@@ -3,7 +3,6 @@
 import os
 import re
 import sys
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -13,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, UnidentifiedImageError
 
-from ._process_state import Shared
+from ._process_state import quiet
 
 # Just under the size that Pillow itself refuses.
 MAX_FILE_PIXELS = 175_000_000
@@ -38,15 +37,8 @@ class Raster:
     white: float
 
 
-@contextmanager
-def _ignore_pillow_warnings() -> Iterator[None]:
-    """It warns about large images, for which we have our own limit, and about odd metadata."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module=r"PIL\.")
-        yield
-
-
-_quiet = Shared(_ignore_pillow_warnings)
+# Pillow warns about large images, for which we have our own limit, and about odd metadata.
+_quiet = quiet(r"PIL\.")
 
 
 class _Refused(Exception):
@@ -130,8 +122,7 @@ def _layout(image: Any) -> str:
 
 def _with_layout(image: Any, layout: str) -> Any:
     image.tile = [
-        tile._replace(args=(layout, *tile.args[1:]) if isinstance(tile.args, tuple) else layout)
-        for tile in image.tile
+        tile._replace(args=(layout, *tile.args[1:]) if isinstance(tile.args, tuple) else layout) for tile in image.tile
     ]
     return image
 

@@ -13,11 +13,22 @@ from ._types import Floats
 # The scheme adds this to the Laplacian's diagonal, and takes at least this many steps.
 SHIFT = 1e-5
 LEAST_STEPS = 6
-# These keep the value within 1e-6 of that from exact solves on all edges: the energy of a
-# solve's error as a share of the whole, and the x of a dead edge as a share of the typical flux.
-ACCURACY = 1e-10
+# The next constants keep the value well within 1e-6 of that from exact solves on all edges.
+# A solve's error has ACCURACY of the whole energy, or less if its noise could end the run on
+# another step. It has FINE for beta > 1, where errors grow, and under an urgency of NEAR_END.
+ACCURACY = 1e-11
+NOISE = 1e-3
+FINE = 1e-16
+NEAR_END = 1.3
+# An edge whose ratio is under FALLING is dead at DECAYED of the typical cost, times an urgency
+# of up to FAR_FROM_END: it would fall at least that much more before the end.
 DECAYED = 1e-7
 FALLING = 0.9
+FAR_FROM_END = 30
+# However large the masses, the start at x = 1 must not look dead.
+LARGEST_TYPICAL = 100
+# The potentials move smoothly, so a solve starts this far along their last change.
+EXTRAPOLATION = 0.9
 
 
 class Euler(Rule):
@@ -25,34 +36,52 @@ class Euler(Rule):
         super().__init__(network, options, unit=1.0, shift=SHIFT)
         kernels.start_uniform(self.flow)
         self._energy = mass_unit(network) ** 2 * self.scale * self.flow.n_nodes
-        self._grounded: Floats | None = None
+        # The last two solutions with u1 held at 0
+        self._grounded = self._before = np.zeros_like(self.flow.potentials)
 
     def solve(self) -> None:
-        potentials = np.asarray(self.flow.potentials)
+        start = self._grounded
+        if len(self.values) > LEAST_STEPS:
+            start = start + EXTRAPOLATION * (start - self._before)
+        self._before = self._grounded
+        accuracy = ACCURACY if self.beta <= 1 else FINE
+        if self.values and self.values[-1] > self.options.tol:
+            accuracy = min(accuracy, NOISE * (self.options.tol * self.options.dt / self.values[-1]) ** 2)
+        self.values.append(self._solve_from(start, max(accuracy, FINE)))
+        if self._urgency() < NEAR_END or len(self.values) > self.options.max_iter:
+            self.values[-1] = self._solve_from(self._grounded, FINE)
+
+    def _urgency(self) -> float:
+        """The last change of the value, over the change at which the run stops."""
+        if len(self.values) <= LEAST_STEPS:
+            return math.inf
+        return abs(self.values[-1] - self.values[-2]) / self.options.dt / self.options.tol
+
+    def _solve_from(self, start: Floats, accuracy: float) -> float:
         guess = math.inf
         while self._energy < guess / MISJUDGED:
-            if self._grounded is not None:
-                potentials[:] = self._grounded
-            guess = self._energy
-            self.solver.solve(ACCURACY * guess)
+            np.asarray(self.flow.potentials)[:], guess = start, self._energy
+            self.solver.solve(accuracy * guess)
             self._grounded, self._energy = kernels.float_ground(self.flow)
+            start = self._grounded
         value = kernels.measure(self.flow, 0, 0)[0]
         if not (math.isfinite(value) and math.isfinite(self._energy)):
             raise ValueError(
                 f'method="euler" overflowed with dt={self.options.dt:g} and beta={self.beta:g}; use a smaller '
                 'dt, smaller masses, or method="accelerated"'
             )
-        self.values.append(value)
+        return value
 
     def settled(self) -> bool:
-        values, options = self.values, self.options
-        return len(values) > LEAST_STEPS and abs(values[-1] - values[-2]) / options.dt < options.tol
+        return self._urgency() < 1
 
     def step(self) -> None:
         kernels.step_euler(self.flow, self.options.dt)
 
     def prune(self) -> None:
-        kernels.prune(self.flow, DECAYED * min(self.typical_flux(), 1 / DECAYED**0.5), FALLING, math.inf)
+        share = DECAYED * min(max(self._urgency(), 1), FAR_FROM_END)
+        threshold = (share * min(self.typical_flux(), LARGEST_TYPICAL)) ** max(1, 1 / self.gamma)
+        kernels.prune(self.flow, threshold, FALLING, math.inf)
 
     def cost(self) -> float:
         return self.values[-1]

@@ -3,7 +3,8 @@
 import os
 import sys
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +16,10 @@ from ._reduction import area_average, reduced_shape, target_shape
 from ._types import Floats, ImageLike, Size
 
 
-class Picture(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Picture:
+    """An image that has been read, and that may stand wherever an image is taken."""
+
     pixels: Floats
     name: str
     is_array: bool
@@ -98,6 +102,8 @@ def _default_range(array: NDArray[Any]) -> float:
 
 def read(image: object, name: str, options: Options) -> Picture:
     """Load a file or check an array, for use in a network."""
+    if isinstance(image, Picture):
+        return image
     if is_path(image) or _is_pillow(image):
         name = name_of(image, name)
         return Picture(_load(image, name, options.size, options.pool, for_network=True), name, False)

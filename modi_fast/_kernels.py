@@ -1,6 +1,7 @@
 """Pick the build of the kernels that suits this processor. Both give the same bits."""
 
 import os
+from contextlib import suppress
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -18,9 +19,7 @@ else:
             "folder to use an installed copy."
         ) from None
     if kernels.has_avx2() and os.environ.get("MODI_FAST_KERNELS") != "portable":
-        try:
+        with suppress(ModuleNotFoundError):  # A universal macOS build holds only the portable kernels.
             kernels = import_module("._avx2", __package__)
-        except ModuleNotFoundError:
-            pass  # A universal macOS build holds only the portable kernels.
 
 __all__ = ["kernels"]

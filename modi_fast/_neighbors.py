@@ -88,7 +88,10 @@ def search(rows: Prepared, gallery: Prepared, k: int, options: Options, workers:
     parts = min(len(gallery), workers.count) if len(rows) < QUERIES_PER_WORKER * workers.count else 1
     blocks = ((query, range(part, len(gallery), parts)) for query in range(len(rows)) for part in range(parts))
     job = NeighborJob(rows.images, gallery.images, k, options)
-    with progress_bar(workers.progress, len(rows) * len(gallery), "pair") as bar, workers.map(job, blocks) as results:
+    with (
+        progress_bar(workers.progress, len(rows) * len(gallery), "pair") as bar,
+        workers.map(job, blocks) as results,
+    ):
         for (query, candidates), (nearest, failed) in results:
             known = zip(distances[query].tolist(), indices[query].tolist(), strict=True)
             distances[query], indices[query] = zip(*sorted([*known, *nearest])[:k], strict=True)

@@ -104,7 +104,11 @@ def from_images(a: Features, b: Features, options: Options) -> Network:
     light, heavy = (b, a) if swapped else (a, b)
     pairs = pixel_costs(light, heavy, options, options.tau)
     room = _room_for_edges(pairs, light, heavy, options) + len(heavy.masses) + _SPARE
-    starts, columns, costs = np.empty(len(light.masses) + 2, np.int32), np.empty(room, np.int32), np.empty(room)
+    starts, columns, costs = (
+        np.empty(len(light.masses) + 2, np.int32),
+        np.empty(room, np.int32),
+        np.empty(room),
+    )
     pairs.trim(starts, columns, costs)
     supply = np.concatenate([light.masses, (heavy.totals - light.totals)[None], -heavy.masses])
     return _with_auxiliary_nodes(starts, columns, costs, supply, options, kernels.COST_OFFSET, swapped)

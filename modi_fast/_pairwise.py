@@ -1,7 +1,7 @@
 """Distance matrices, computed in blocks of consecutive pairs."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ._checkpoint import Checkpoint, fingerprint
 from ._collection import Collection, Prepared, check_together
+from ._features import Features
 from ._linear import require
 from ._options import Options, lists_options
 from ._pair import compare
@@ -23,6 +24,9 @@ BLOCK_WORK = 16_000_000
 LARGEST_BLOCK = 256
 # Small jobs are cut finer, so that the workers finish together.
 BLOCKS_PER_WORKER = 8
+
+# A distance and whether it converged. Its repr enters a checkpoint's fingerprint.
+Measure = Callable[[Features, Features, Options], tuple[float, bool]]
 
 
 @lists_options
@@ -131,6 +135,7 @@ class PairJob:
     rows: Collection
     columns: Collection | None
     options: Options
+    measure: Measure = compare
 
     def __len__(self) -> int:
         return math.comb(len(self.rows), 2) if self.columns is None else len(self.rows) * len(self.columns)
@@ -148,13 +153,15 @@ class PairJob:
         values, converged = np.empty(len(block)), np.empty(len(block), bool)
         for place, index in enumerate(block):
             i, j = self.pair(index)
-            values[place], converged[place] = compare(self.rows[i], columns[j], self.options)
+            values[place], converged[place] = self.measure(self.rows[i], columns[j], self.options)
         return values, converged
 
 
 def block_size(job: PairJob, workers: int) -> int:
     work = job.rows.mean_pixels * (job.rows if job.columns is None else job.columns).mean_pixels
-    if job.options.method == "euler" or job.options.tol < 1e-4 or job.options.linear_solver in ("umfpack", "superlu"):
+    options = job.options
+    is_direct = options.linear_solver in ("umfpack", "superlu")
+    if is_direct or options.method == "euler" or options.tol < 1e-4 or job.measure is not compare:
         work *= 10
     return max(1, min(LARGEST_BLOCK, int(BLOCK_WORK / max(work, 1)), len(job) // (BLOCKS_PER_WORKER * workers)))
 
@@ -168,10 +175,15 @@ def _missing(values: Floats, size: int) -> Iterator[range]:
 
 
 def distances(
-    rows: Prepared, columns: Prepared | None, options: Options, workers: Workers, checkpoint: PathLike | None
+    rows: Prepared,
+    columns: Prepared | None,
+    options: Options,
+    workers: Workers,
+    checkpoint: PathLike | None,
+    measure: Measure = compare,
 ) -> Floats:
     """The flat result of `pdist` or `cdist`."""
-    job = PairJob(rows.images, None if columns is None else columns.images, options)
+    job = PairJob(rows.images, None if columns is None else columns.images, options, measure)
     values = np.full(len(job), np.nan)
     unconverged = Unconverged(rows.names, (rows if columns is None else columns).names, options)
 
@@ -184,7 +196,8 @@ def distances(
         store, done = None, 0
         if checkpoint is not None:
             digests = [rows.digest] if columns is None else [rows.digest, columns.digest]
-            store = stack.enter_context(Checkpoint(checkpoint, fingerprint(digests, options), len(job)))
+            inputs = fingerprint(digests, options) | ({} if measure is compare else {"measure": repr(measure)})
+            store = stack.enter_context(Checkpoint(checkpoint, inputs, len(job)))
             done = sum(take(*block) for block in store.read())
         bar = stack.enter_context(progress_bar(workers.progress, len(job), "pair", done))
         if done < len(job):

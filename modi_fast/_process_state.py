@@ -2,8 +2,9 @@
 
 import os
 import threading
-from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import Any
 
 
@@ -29,3 +30,15 @@ class Shared:
             self._holders -= 1
             if self._holders == 0:
                 self._stack.close()
+
+
+def quiet(module: str) -> Shared:
+    """Ignore the warnings of the modules whose names match."""
+
+    @contextmanager
+    def ignoring() -> Iterator[None]:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module=module)
+            yield
+
+    return Shared(ignoring)

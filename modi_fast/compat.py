@@ -22,7 +22,7 @@ _TRIMMED = -1.0
 
 
 def preprocessing(
-    img1: ArrayLike, img2: ArrayLike, otp_alg: str, pooling_size: int, sigma: float, theta: float
+    img1: ArrayLike, img2: ArrayLike, otp_alg: str, pooling_size: float, sigma: float, theta: float
 ) -> tuple[Floats, Floats, Floats]:
     """Pool two images, and return their cost matrix C and their masses g and h.
 
@@ -38,7 +38,7 @@ def preprocessing(
         The smoothing before brightness is compared, and the weight of brightness in C.
     """
     grey = _checks.choice("otp_alg", otp_alg, ("multicom", "unicom")) == "unicom"
-    whole = isinstance(pooling_size, float) and pooling_size.is_integer()
+    whole = isinstance(pooling_size, float) and pooling_size % 1 == 0
     pool = _checks.integer("pooling_size", int(pooling_size) if whole else pooling_size)
     options = Options.checked({"model": "modi-flows", "sigma": sigma, "theta": theta, "grayscale": grey})
     features = []

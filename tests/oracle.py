@@ -66,10 +66,7 @@ def _unit(matrix):
 def dense_costs(a, b, *, model="paper", theta=0.25, sigma=0.5, grayscale=False):
     G, colours_a, positions_a = _describe(a, model, sigma, grayscale)
     H, colours_b, positions_b = _describe(b, model, sigma, grayscale)
-    if model == "lab":
-        X = cdist(colours_a, colours_b)
-    else:
-        X = _unit(cdist(colours_a, colours_b, "cityblock"))
+    X = cdist(colours_a, colours_b) if model == "lab" else _unit(cdist(colours_a, colours_b, "cityblock"))
     return G, H, (1 - theta) * _unit(cdist(positions_a, positions_b)) + theta * X + 1e-5
 
 
@@ -79,7 +76,7 @@ def from_costs(G, H, C, *, model="paper", tau=0.125, alpha=0.5, normalize=False,
         a_heavier = G.sum() > H.sum()
     if normalize:
         G, H = G / (G.sum() or 1), H / (H.sum() or 1)
-    i, j = np.nonzero(C < tau)
+    i, j = np.nonzero(tau > C)
     dearest = C[i, j].max() if model == "modi-flows" and len(i) else min(tau, C.max())
     heavy = np.arange(m) if a_heavier else m + np.arange(n)
     first = np.concatenate([i, np.arange(m + n), heavy])

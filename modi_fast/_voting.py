@@ -1,0 +1,23 @@
+"""The vote of the nearest neighbours. `codes` holds each query's neighbours' classes, nearest first."""
+
+import numpy as np
+
+from ._types import Indices
+
+
+def count_votes(codes: Indices, n_classes: int) -> Indices:
+    votes = np.zeros((len(codes), n_classes), np.int64)
+    np.add.at(votes, (np.arange(len(codes))[:, None], codes), 1)
+    return votes
+
+
+def winners(codes: Indices, n_classes: int) -> Indices:
+    """Column k - 1 is the winner among the k nearest. A tie goes to the class of the nearest."""
+    queries, most = codes.shape
+    rows, result = np.arange(queries), np.empty_like(codes)
+    # A vote outweighs any bonus for nearness, which a class gets with its first vote.
+    scores = np.zeros((queries, n_classes), np.int64)
+    for rank, voted in enumerate(codes.T):
+        scores[rows, voted] += most + 1 + (most - rank) * (scores[rows, voted] == 0)
+        result[:, rank] = scores.argmax(axis=1)
+    return result

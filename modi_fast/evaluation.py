@@ -1,0 +1,113 @@
+"""The paper's classification protocol."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, TypeAlias, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _checks
+from ._collection import read_all
+from ._metrics import PARAMETERS, Metric, Metrics
+from ._options import Options
+from ._protocol import Evaluation, Protocol
+from ._types import Images, Method, Model, PathLike, Size, SolverName
+from ._workers import Workers
+
+__all__ = ["Evaluation", "evaluate"]
+
+Values: TypeAlias = float | Sequence[float]
+
+
+def evaluate(
+    images: Images,
+    labels: ArrayLike,
+    *,
+    metric: Metric = "multicommodity",
+    k: int | Sequence[int] = 1,
+    epsilon: Values = 100.0,
+    splits: int = 100,
+    test_size: float = 0.3,
+    folds: int = 4,
+    seed: int = 0,
+    n_jobs: int | None = None,
+    progress: bool = False,
+    checkpoint_dir: PathLike | None = None,
+    model: Model = "paper",
+    theta: Values = 0.25,
+    tau: Values = 0.125,
+    beta: Values = 1.0,
+    alpha: float = 0.5,
+    sigma: float = 0.5,
+    normalize: bool = False,
+    data_range: float | None = None,
+    size: Size = None,
+    pool: int | None = None,
+    method: Method = "accelerated",
+    tol: float | None = None,
+    dt: float = 0.5,
+    linear_solver: SolverName = "auto",
+    prune: bool = True,
+    max_iter: int | None = None,
+) -> Evaluation:
+    """Score nearest-neighbour classification over repeated stratified splits.
+
+    Where `theta`, `tau`, `beta`, `epsilon` or `k` has several values, each split chooses among
+    them by cross-validation on its training images alone. Each distance matrix is computed once,
+    for all splits, folds and k.
+
+    Parameters
+    ----------
+    images : list of images, or array
+    labels : array (len(images),)
+    metric : str
+        "multicommodity"; "unicommodity", which compares the luma; "sinkhorn-rgb" or
+        "sinkhorn-grey", which need POT; "pixel-l1"; or "histogram".
+    k, theta, tau, beta, epsilon : number or sequence
+        Sinkhorn's regularization is 1 / `epsilon`. A metric ignores those that it does not have.
+    splits : int
+    test_size : float in (0, 1)
+        The share of each class that is tested, rounded up. One image always stays for training.
+    folds : int
+    seed : int
+    n_jobs, progress
+        As for `modi_fast.pdist`.
+    checkpoint_dir : path, optional
+        A folder for one checkpoint for each matrix.
+    model, alpha, sigma, normalize, data_range, size, pool, method, tol, dt, linear_solver, prune, max_iter
+        As for `modi_fast.distance`.
+
+    Returns
+    -------
+    Evaluation
+    """
+    options = Options.checked({name: value for name, value in locals().items() if name not in ("theta", "tau", "beta")})
+    metric = _checks.choice("metric", metric, get_args(Metric))
+    grid = {
+        "theta": _each("theta", theta, lambda value: Options.checked({"theta": value}).theta),
+        "tau": _each("tau", tau, lambda value: Options.checked({"tau": value}).tau),
+        "beta": _each("beta", beta, lambda value: Options.checked({"beta": value}).beta),
+        "epsilon": _each("epsilon", epsilon, lambda value: _checks.number("epsilon", value, 1e-6, 1e6)),
+    }
+    names = PARAMETERS[metric]
+    settings = [dict(zip(names, values, strict=True)) for values in itertools.product(*map(grid.__getitem__, names))]
+    ks = sorted(_each("k", k, lambda value: _checks.integer("k", value)))
+    protocol, workers = Protocol(labels, splits, test_size, folds, seed), Workers(n_jobs, progress)
+    protocol.check(len(settings), ks)
+    Metrics.require(metric, options)
+    pictures = read_all(images, "images", options, workers.threads)
+    if len(pictures) != len(protocol.codes):
+        raise ValueError(
+            f"there are {len(pictures)} images and {len(protocol.codes)} labels; the numbers must be equal"
+        )
+    metrics = Metrics(pictures, replace(options, size=None, pool=None), workers, checkpoint_dir)
+    return protocol.run(metric, settings, ks, (metrics.matrix(metric, setting) for setting in settings))
+
+
+def _each(name: str, values: Any, check: Callable[[Any], Any]) -> list[Any]:
+    found = list(dict.fromkeys(map(check, values if np.ndim(values) else [values])))
+    if not found:
+        raise ValueError(f"{name} must have at least one value, got {values!r}")
+    return found

@@ -1,0 +1,80 @@
+"""Seeded random shapes, dtypes and options. CI also runs these on a build with bounds checks."""
+
+import numpy as np
+import oracle
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
+
+import modi_fast as mf
+
+pytestmark = pytest.mark.filterwarnings("ignore::modi_fast.ConvergenceWarning")
+seeded = settings(derandomize=True, deadline=None, database=None, max_examples=250)
+
+OPTIONS = {
+    "tau": st.sampled_from([1e-6, 0.05, 0.125, 0.4, 3, 1e6]),
+    "beta": st.just(1) | st.floats(0.01, 1.99),
+    "alpha": st.sampled_from([0, 0.1, 0.5, 20]),
+    "normalize": st.booleans(),
+    "prune": st.booleans(),
+    "linear_solver": st.sampled_from(["auto", "cg", "superlu"]),
+}
+
+
+@st.composite
+def problems(draw):
+    channels = draw(st.sampled_from([1, 2, 3, 3, 4, 5]))
+    shapes = st.tuples(st.integers(1, 7), st.integers(1, 7), st.just(channels))
+    dtypes = st.sampled_from(["u1", "u2", ">i4", "f4", "f8"])
+    a, b = (draw(arrays("u1", shapes)).astype(draw(dtypes)) for _ in "ab")
+    extra = {"theta": st.floats(0, 1), "sigma": st.sampled_from([0, 0.5, 4])}
+    extra["model"] = st.sampled_from(["paper", "modi-flows", "lab"][: 3 if channels in (1, 3) else 2])
+    extra["data_range"] = st.sampled_from([255, 1e-9, 1e12])
+    options = draw(st.fixed_dictionaries(extra, optional=OPTIONS))
+    return a, b[:: draw(st.sampled_from([1, -1]))], options
+
+
+def check_feasible(result, beta):
+    sent = oracle.incidence(result.edges, len(result.supply)) @ result.flux
+    assert np.abs(sent - result.supply).sum() <= 1e-8 * np.abs(result.supply).sum()
+    cost = result.costs @ np.linalg.norm(result.flux, axis=1) ** (2 * (2 - beta) / (3 - beta))
+    assert result.value == pytest.approx(cost, rel=1e-9, abs=0)
+    assert result.lower_bound is None if beta > 1 else 0 <= result.lower_bound <= result.value
+
+
+@seeded
+@given(problems())
+def test_accelerated_is_feasible_and_symmetric(problem):
+    a, b, options = problem
+    result = mf.transport(a, b, **options)
+    check_feasible(result, options.get("beta", 1))
+    assert result.converged
+    assert mf.distance(b, a, **options) == result.value
+    assert mf.distance(a, a, **options) == 0
+
+
+@seeded
+@given(problems(), st.sampled_from([0.1, 0.5, 1]))
+def test_euler_is_finite(problem, dt):
+    a, b, options = problem
+    result = mf.transport(a, b, method="euler", dt=dt, max_iter=40, **options)
+    assert result.value >= 0
+    assert all(np.isfinite(part).all() for part in (result.value, result.flux, result.potentials))
+
+
+@seeded
+@given(st.data(), st.integers(1, 8), st.integers(1, 8), st.integers(1, 5), st.fixed_dictionaries({}, optional=OPTIONS))
+def test_solve_takes_any_masses_and_costs(data, m, n, channels, options):
+    entries = st.sampled_from([0, 1e-12, 0.01, 0.1, 1, 1e12]) | st.floats(0.001, 1)
+    G, H, C = (data.draw(arrays(float, shape, elements=entries)) for shape in ((m, channels), (n, channels), (m, n)))
+    check_feasible(mf.solve(G, H, C, max_iter=300, **options), options.get("beta", 1))
+
+
+@settings(seeded, max_examples=40)
+@given(arrays("u1", (7, 3, 4, 3)), st.integers(1, 5), st.fixed_dictionaries({}, optional=OPTIONS))
+def test_neighbors_equal_a_sort(images, k, options):
+    distances, indices = mf.kneighbors(images[:3], images[2:], k, **options)
+    matrix = mf.cdist(images[:3], images[2:], **options)
+    np.testing.assert_array_equal(indices, np.argsort(matrix, kind="stable")[:, :k])
+    np.testing.assert_array_equal(distances, np.sort(matrix)[:, :k])
