@@ -146,7 +146,9 @@ class Convex(Accelerated):
             return False
         tol *= math.pow(self._strictness, 0.1) / (1 + self.FEW_FOR_CHANGE / self._sharers)
         recent = self.values[max(0, int(self.WINDOW * k - self.LAG)) :]
-        return max(recent) - min(recent) <= self.CHANGE * value * tol * min(1, self.LATE / (k * math.sqrt(tol)))
+        return max(recent) - min(recent) <= self.CHANGE * value * tol * min(
+            1, max(self.LATE / (k * math.sqrt(tol)), 0.25)
+        )
 
     def step(self) -> None:
         k, flow, tol = len(self.values), self.flow, min(self.options.tol, 3 * USUAL_TOL)

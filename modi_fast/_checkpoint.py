@@ -9,6 +9,7 @@ import struct
 import time
 import zlib
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -58,12 +59,13 @@ class Checkpoint:
     def __exit__(self, *error: object) -> None:
         with self._file:
             os.fsync(self._file.fileno())
+            with suppress(OSError):  # Closing is not enough if a forked child has the file too.
+                fcntl.flock(self._file, fcntl.LOCK_UN)
 
     def _lock(self) -> None:
         try:
-            # Unlike flock, this lock is not inherited by forked workers.
-            fcntl.lockf(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except (BlockingIOError, PermissionError):
+            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
             raise ValueError(f"checkpoint {self._path} is in use by another run") from None
         except OSError:
             pass  # Some network file systems have no locks.

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import splu
 from threadpoolctl import ThreadpoolController
 
 from ._kernels import kernels
-from ._process_state import Shared
+from ._process_state import Shared, quiet
 from ._types import Floats, Indices
 
 # Pruned edges stay in the pattern as zeros until this share of it is left, since a new symbolic
@@ -34,6 +34,10 @@ def _thread_pools(umfpack_loaded: bool) -> Any:
 
 # With one BLAS thread, workers do not compete for cores and sums keep their order.
 _single_thread = Shared(lambda: _thread_pools("scikits.umfpack" in sys.modules).limit(limits=1, user_api="blas"))
+
+
+# Weights span many powers of ten by design, which it takes for an almost singular matrix.
+_quiet_umfpack = quiet(r"scikits\.umfpack")
 
 
 def import_umfpack() -> ModuleType:
@@ -101,7 +105,8 @@ class Umfpack(_Direct):
         if is_new:
             matrix.indices, matrix.indptr = matrix.indices.astype(np.int64), matrix.indptr.astype(np.int64)
             context.symbolic(matrix)
-        context.numeric(matrix)
+        with _quiet_umfpack:
+            context.numeric(matrix)
         system = self._module.UMFPACK_A
         return np.column_stack([context.solve(system, matrix, column.copy()) for column in supply.T])
 

@@ -2,7 +2,10 @@
 
 from typing import Protocol
 
+import numpy as np
+
 from ._kernels import kernels
+from ._network import Network
 from ._types import SolverName
 
 # An iteration with the forest as preconditioner costs about two with the diagonal, and growing
@@ -11,6 +14,10 @@ DIAGONAL_ITERATIONS = 25
 FEW_CYCLES = 3  # live edges for each node, of which the auxiliary nodes' are 1.5
 # A factorization costs about as much as this many iterations.
 STALLED = 300
+# An edge under this share of the cost scale ties its ends together.
+STIFF = 0.01
+# With so few nodes the forest costs next to nothing, and is the safer choice.
+TINY = 100
 
 
 class LinearSolver(Protocol):
@@ -21,26 +28,26 @@ class LinearSolver(Protocol):
 class ConjugateGradients:
     """Matrix-free and warm-started. It changes to the forest preconditioner when that pays."""
 
-    def __init__(self, flow: "kernels.Flow", forest: "kernels.Forest", limit: int) -> None:
+    def __init__(self, flow: "kernels.Flow", forest: "kernels.Forest", limit: int, use_forest: bool) -> None:
         self._flow, self._forest, self._limit = flow, forest, limit
-        self._tree_like = False
+        self._use_forest = use_forest
 
     def solve(self, tolerance: float) -> bool:
         flow = self._flow
-        if not self._tree_like:
+        if not self._use_forest:
             limit = DIAGONAL_ITERATIONS if flow.n_live < FEW_CYCLES * flow.n_nodes else STALLED
             if kernels.conjugate_gradients(flow, None, tolerance, limit) <= limit:
                 return True
-            self._tree_like = True
+            self._use_forest = True
         return kernels.conjugate_gradients(flow, self._forest, tolerance, self._limit) <= self._limit
 
 
 class Automatic:
     """Conjugate gradients until they stall, and a direct solver from then on."""
 
-    def __init__(self, flow: "kernels.Flow", forest: "kernels.Forest") -> None:
+    def __init__(self, flow: "kernels.Flow", forest: "kernels.Forest", use_forest: bool) -> None:
         self._flow = flow
-        self._solver: LinearSolver = ConjugateGradients(flow, forest, STALLED)
+        self._solver: LinearSolver = ConjugateGradients(flow, forest, STALLED, use_forest)
 
     def solve(self, tolerance: float) -> bool:
         if self._solver.solve(tolerance):
@@ -51,6 +58,20 @@ class Automatic:
         return self._solver.solve(tolerance)
 
 
+def _needs_forest(network: Network) -> bool:
+    """Whether the network is tiny, or stiff edges tie three nodes or more together.
+
+    The diagonal would hide the error in such a cluster's common potential, and CG would stop early.
+    """
+    if len(network.supply) <= TINY:
+        return True
+    stiff = np.flatnonzero(network.costs < STIFF * network.cost_scale)
+    if len(stiff) < 2:
+        return False
+    rows = network.starts.searchsorted(stiff, "right")
+    return bool((rows[1:] == rows[:-1]).any() or np.bincount(network.columns[stiff]).max() > 1)
+
+
 def require(name: SolverName) -> None:
     """Refuse a solver that is not installed, before any work starts."""
     if name == "umfpack":
@@ -59,11 +80,11 @@ def require(name: SolverName) -> None:
         import_umfpack()
 
 
-def make_solver(name: SolverName, flow: "kernels.Flow", forest: "kernels.Forest") -> LinearSolver:
+def make_solver(name: SolverName, flow: "kernels.Flow", forest: "kernels.Forest", network: Network) -> LinearSolver:
     if name == "auto":
-        return Automatic(flow, forest)
+        return Automatic(flow, forest, _needs_forest(network))
     if name == "cg":
-        return ConjugateGradients(flow, forest, 10 * STALLED)
+        return ConjugateGradients(flow, forest, 10 * STALLED, _needs_forest(network))
     from ._direct import SuperLU, Umfpack
 
     return Umfpack(flow) if name == "umfpack" else SuperLU(flow)

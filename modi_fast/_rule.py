@@ -12,8 +12,9 @@ from ._network import Network
 from ._options import Options
 from ._types import Floats, Indices
 
-# A weight is x / C, so the dynamics sees no cost under this share of the network's scale.
-# The value is computed with the true costs.
+# A weight is x / C, so the dynamics sees a cost of zero as ZERO_COST of the network's scale, or
+# less if other costs come near that, and no cost as under LEAST_COST. The value has the true costs.
+ZERO_COST = 1e-6
 LEAST_COST = 1e-9
 # The squares of potentials must not underflow.
 SMALLEST_COST = 1e-120
@@ -27,15 +28,17 @@ class Rule(ABC):
     def __init__(self, network: Network, options: Options, unit: float, shift: float = 0.0) -> None:
         self.network, self.options, self.unit = network, options, unit
         self.beta, self.gamma = options.beta, 2 * (2 - options.beta) / (3 - options.beta)
-        self.least_cost = max(LEAST_COST * network.cost_scale, SMALLEST_COST)
-        self.scale = max(network.cost_scale, self.least_cost)
+        least = max(LEAST_COST * network.cost_scale, SMALLEST_COST)
+        self.scale = max(network.cost_scale, least)
         self.dearest = max(network.ground_cost, network.hub_cost, self.scale)
-        self.raised = min(network.cheapest, network.hub_cost) < self.least_cost
-        costs = np.maximum(network.costs, self.least_cost) if self.raised else network.costs
+        costs, self.raised = network.costs, min(network.cheapest, network.hub_cost) < least
+        if self.raised:
+            stand_in = min(ZERO_COST * self.scale, costs[costs > 0].min(initial=np.inf) / 100)
+            costs = np.maximum(costs, max(stand_in, least))
         supply = network.supply / unit
         self.flow = kernels.Flow(network.starts, network.columns, costs, network.ground_cost, supply, self.beta, shift)
         self.forest = kernels.Forest(self.flow)
-        self.solver = make_solver(options.linear_solver, self.flow, self.forest)
+        self.solver = make_solver(options.linear_solver, self.flow, self.forest, network)
         # The cost after each solve, in the flow's units
         self.values: list[float] = []
         # Edges with x up to this carry no flux.

@@ -188,7 +188,7 @@ def landscape(
     values = _distances(distances, None if labels is None else len(labels), "labels")
     ax, places = _axes(ax, 8, 3.5), np.arange(len(values))
     if labels is not None:
-        names, codes, counts = np.unique(np.asarray(labels), return_inverse=True, return_counts=True)
+        names, codes, counts = np.unique(np.array(list(labels)), return_inverse=True, return_counts=True)
         places = np.argsort(np.argsort(codes, kind="stable"))
         ends = np.cumsum(counts) - 0.5
         for end, count in zip(ends[::2], counts[::2], strict=True):

@@ -10,7 +10,7 @@ import modi_fast as mf
 SETTINGS = [
     {},
     {"model": "modi-flows", "theta": 0.5, "tau": 0.2},
-    {"model": "lab", "theta": 0.75, "tau": 0.25, "normalize": True},
+    {"model": "lab", "theta": 0.5, "tau": 0.15, "normalize": True},
     {"grayscale": True, "theta": 0, "alpha": 1},
     {"beta": 0.5},
 ]
@@ -134,3 +134,13 @@ def test_value_scales_with_mass(pair, factor):
     G, H, C = oracle.dense_costs(*pair)
     assert mf.solve(G * factor, H * factor, C).value == expected
     assert mf.solve(G, H, C * factor, tau=0.125 * factor).value == pytest.approx(expected.expected, rel=1e-3, abs=0)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_clusters_of_almost_free_edges(seed):
+    """They hide errors from a diagonal preconditioner."""
+    generator = np.random.default_rng(seed)
+    G, H = generator.random((60, 2)), generator.random((55, 2))
+    C = np.abs(generator.integers(0, 25, (60, 1)) - generator.integers(0, 25, 55)) / 20 + 1e-5 * (seed % 2)
+    optimum = oracle.conic_optimum(oracle.from_costs(G, H, C))
+    assert optimum * (1 - 2e-6) <= mf.solve(G, H, C).value <= optimum * 1.001

@@ -124,7 +124,8 @@ def test_bad_problems(G, H, C, message):
 
 
 @pytest.mark.parametrize(
-    ("shape", "tau"), [((2000, 2000, 3), 0.125), ((10**5, 10**5), 0.125), ((400, 400), 0.125), ((100, 100), 2), ((200, 200, 40), 0.01)]
+    ("shape", "tau"),
+    [((2000, 2000, 3), 0.125), ((10**5, 10**5), 0.125), ((400, 400), 0.125), ((100, 100), 2), ((200, 200, 40), 0.01)],
 )
 def test_networks_past_the_limits_are_refused(shape, tau):
     a, b = (np.broadcast_to(np.uint8(level), shape) for level in (50, 60))
@@ -132,7 +133,9 @@ def test_networks_past_the_limits_are_refused(shape, tau):
         mf.distance(a, b, tau=tau)
 
 
-@pytest.mark.parametrize("name", ["distance", "transport", "pdist", "cdist", "kneighbors", "ModiClassifier", "ModiNeighborsTransformer"])
+@pytest.mark.parametrize(
+    "name", ["distance", "transport", "pdist", "cdist", "kneighbors", "ModiClassifier", "ModiNeighborsTransformer"]
+)
 def test_signatures_list_every_option(name):
     item = getattr(mf, name)
     parameters = inspect.signature(item).parameters

@@ -12,6 +12,8 @@ from PIL import Image
 import modi_fast as mf
 from modi_fast import compat
 
+pytestmark = pytest.mark.filterwarnings("ignore:Input has data type int64:FutureWarning")  # from modi-flows
+
 
 def read(path):
     return np.asarray(Image.open(path).convert("RGB"))
@@ -83,5 +85,7 @@ def test_any_number_of_channels(channels):
 
 
 def test_importing_does_not_silence_warnings(python):
-    program = "import numpy, warnings; n = len(warnings.filters); import modi_fast.compat; print(len(warnings.filters) - n)"
+    program = (
+        "import numpy, warnings; n = len(warnings.filters); import modi_fast.compat; print(len(warnings.filters) - n)"
+    )
     assert python(program) == "0\n"

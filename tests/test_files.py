@@ -49,7 +49,9 @@ def test_pool_is_the_papers_crop_and_average(tmp_path):
     assert image.dtype == np.float64
 
 
-@pytest.mark.parametrize(("size", "shape"), [(None, (17, 24)), (8, (6, 8)), (99, (30, 42)), ((4, 9), (4, 9)), ((45, 5), (45, 5))])
+@pytest.mark.parametrize(
+    ("size", "shape"), [(None, (17, 24)), (8, (6, 8)), (99, (30, 42)), ((4, 9), (4, 9)), ((45, 5), (45, 5))]
+)
 def test_size_averages_areas(size, shape):
     fine = RGB.repeat(shape[0], axis=0).repeat(shape[1], axis=1)
     expected = fine.reshape(shape[0], 30, shape[1], 42, 3).mean(axis=(1, 3))
@@ -81,7 +83,9 @@ def test_16_bit_tiff(tmp_path, channels, layout):
     pixels = DEEP[..., :channels]
     stored = np.moveaxis(pixels, 2, 0) if "planarconfig" in layout else pixels
     kind = {"photometric": "rgb" if channels > 2 else "minisblack"} | ({} if channels % 2 else {"extrasamples": [2]})
-    tifffile.imwrite(tmp_path / "a.tif", stored.squeeze(), **kind, **(layout if channels > 1 or "planarconfig" not in layout else {}))
+    tifffile.imwrite(
+        tmp_path / "a.tif", stored.squeeze(), **kind, **(layout if channels > 1 or "planarconfig" not in layout else {})
+    )
     np.testing.assert_allclose(mf.load_image(tmp_path / "a.tif", pool=1), over_white(pixels, 65535))
 
 
@@ -93,14 +97,24 @@ def test_depth_does_not_change_a_bit(tmp_path):
 
 @pytest.mark.parametrize("pixels", [RGB, RGB[..., 0]])
 def test_floating_point_tiff(tmp_path, pixels):
-    tifffile.imwrite(tmp_path / "a.tif", (pixels / 255).astype("f4"))
-    np.testing.assert_allclose(mf.load_image(tmp_path / "a.tif", pool=1), over_white(np.atleast_3d(pixels), 255), rtol=1e-6)
+    tifffile.imwrite(tmp_path / "a.tif", (pixels / 255).astype("f4"), photometric="rgb" if pixels.ndim == 3 else None)
+    np.testing.assert_allclose(
+        mf.load_image(tmp_path / "a.tif", pool=1), over_white(np.atleast_3d(pixels), 255), rtol=1e-6
+    )
 
 
-@pytest.mark.parametrize(("mode", "suffix"), [("CMYK", "tif"), ("CMYK", "jpg"), ("P", "png"), ("P", "gif"), ("L", "png"), ("1", "png"), ("1", "tif")])
+@pytest.mark.parametrize(
+    ("mode", "suffix"),
+    [("CMYK", "tif"), ("CMYK", "jpg"), ("P", "png"), ("P", "gif"), ("L", "png"), ("1", "png"), ("1", "tif")],
+)
 def test_modes(tmp_path, mode, suffix):
     image = Image.fromarray(RGB).convert(mode)
-    loaded = mf.load_image(saved(image, tmp_path / f"a.{suffix}", quality=100) if suffix == "jpg" else saved(image, tmp_path / f"a.{suffix}"), pool=1)
+    loaded = mf.load_image(
+        saved(image, tmp_path / f"a.{suffix}", quality=100)
+        if suffix == "jpg"
+        else saved(image, tmp_path / f"a.{suffix}"),
+        pool=1,
+    )
     np.testing.assert_allclose(loaded, np.asarray(image.convert("RGB")), atol=3 * (suffix == "jpg"))
 
 
@@ -114,7 +128,9 @@ def test_transparency_lies_over_white(tmp_path):
         saved(palette, tmp_path / "p.png", transparency=1),
         saved(palette, tmp_path / "p.gif", transparency=1),
         saved(Image.new("RGB", (4, 4), (1, 2, 3)), tmp_path / "key.png", transparency=(1, 2, 3)),
-        write_png(tmp_path / "deep.png", np.full((4, 4, 3), 700), chunks=[(b"tRNS", struct.pack(">3H", 700, 700, 700))]),
+        write_png(
+            tmp_path / "deep.png", np.full((4, 4, 3), 700), chunks=[(b"tRNS", struct.pack(">3H", 700, 700, 700))]
+        ),
         write_png(tmp_path / "grey.png", np.full((4, 4, 1), 700), chunks=[(b"tRNS", struct.pack(">H", 700))]),
     ]
     assert [mf.load_image(path).min() for path in hidden] == [255] * 5
@@ -154,7 +170,11 @@ def test_damaged_files_are_named(tmp_path, suffix, share):
 def test_missing_file_and_bad_reductions(tmp_path):
     with pytest.raises(FileNotFoundError, match="nowhere"):
         mf.load_image(tmp_path / "nowhere.png")
-    for reduction, message in [({"pool": 31}, "pool must be at most 30"), ({"pool": 2, "size": 2}, "not both"), ({"size": (10**6, 10**6)}, "size must not")]:
+    for reduction, message in [
+        ({"pool": 31}, "pool must be at most 30"),
+        ({"pool": 2, "size": 2}, "not both"),
+        ({"size": (10**6, 10**6)}, "size must not"),
+    ]:
         with pytest.raises(ValueError, match=message):
             mf.load_image(Image.fromarray(RGB), **reduction)
 

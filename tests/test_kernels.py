@@ -69,7 +69,9 @@ def test_smooth(shape, sigma):
 
 
 @pytest.mark.parametrize("shapes", SHAPES)
-@pytest.mark.parametrize(("model", "channels"), [("paper", 1), ("paper", 3), ("paper", 12), ("modi-flows", 3), ("lab", 3)])
+@pytest.mark.parametrize(
+    ("model", "channels"), [("paper", 1), ("paper", 3), ("paper", 12), ("modi-flows", 3), ("lab", 3)]
+)
 @pytest.mark.parametrize(("theta", "tau"), [(0, 0.21), (0.25, 0.31), (1, 0.4)])
 def test_costs_and_trimming(shapes, model, channels, theta, tau):
     images, options = random_pair(shapes, channels), Options(model=model, theta=theta, tau=tau)

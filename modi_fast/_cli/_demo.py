@@ -31,6 +31,4 @@ def _demo(args: argparse.Namespace) -> None:
     accuracy = np.mean(classes[matrix.argmin(axis=1)] == classes)
     chance = (ACROSS**2 - 1) / (len(images) - 1)
     print(f"{len(values):,} distances in {seconds:.1f} s: {len(values) / seconds:,.0f} pairs per second on one core")
-    print(
-        f"Nearest-neighbour accuracy: {accuracy:.1%} (the same photograph; chance is {chance:.1%})"
-    )
+    print(f"Nearest-neighbour accuracy: {accuracy:.1%} (the same photograph; chance is {chance:.1%})")

@@ -101,7 +101,9 @@ def _neighbors(args: argparse.Namespace) -> None:
     if output.suffix == ".csv":
         output.write_csv(header, lines, queries.names + gallery.names)
     elif output.suffix == ".npy":
-        output.write_arrays({"neighbors": np.rec.fromarrays([values, indices], dtype=[("distance", "<f8"), ("index", "<i8")])}, options)
+        output.write_arrays(
+            {"neighbors": np.rec.fromarrays([values, indices], dtype=[("distance", "<f8"), ("index", "<i8")])}, options
+        )
     else:
         arrays = {
             "distances": values,
