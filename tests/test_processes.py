@@ -49,7 +49,8 @@ def test_a_stopped_run_resumes(tmp_path, folder, command, expected, stop, jobs):
     checkpoint, output = tmp_path / "run.ckpt", tmp_path / "out.npy"
     arguments = ["pairwise", folder, "-o", output, "--checkpoint", checkpoint, "-j", jobs]
     # A test runner in the background would hand down an ignored SIGINT.
-    program = "import signal, sys; signal.signal(2, signal.default_int_handler); from modi_fast._cli import main; sys.exit(main())"
+    program = "import signal, runpy; signal.signal(2, signal.default_int_handler)\n"
+    program += "runpy.run_module('modi_fast', {}, '__main__')"
     with subprocess.Popen(
         [sys.executable, "-c", program, *arguments], stderr=subprocess.PIPE, text=True, start_new_session=True
     ) as run:
@@ -94,7 +95,8 @@ def test_import_is_light(python):
 def test_an_unbuilt_checkout_says_how_to_build(python, tmp_path):
     program = f"""
 import os, shutil, sys
-shutil.copytree({os.path.dirname(mf.__file__)!r}, {str(tmp_path / "modi_fast")!r}, ignore=shutil.ignore_patterns("*.so"))
+source, copy = {os.path.dirname(mf.__file__)!r}, {str(tmp_path / "modi_fast")!r}
+shutil.copytree(source, copy, ignore=shutil.ignore_patterns("*.so"))
 sys.path.insert(0, {str(tmp_path)!r})
 sys.meta_path[:] = [finder for finder in sys.meta_path if "editable" not in repr(finder)]
 try:

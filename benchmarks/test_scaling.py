@@ -1,0 +1,59 @@
+"""Time and memory, by the size of the images and of the collection."""
+
+import tracemalloc
+from functools import partial
+
+import numpy as np
+import pytest
+from workloads import choose_pairs
+
+import modi_fast as mf
+from modi_fast import _network, _samples
+from modi_fast._features import extract
+from modi_fast._options import Options
+
+
+def peak_megabytes(call):
+    """Every buffer is NumPy's, so this counts all that is reserved, whether or not it is touched."""
+    tracemalloc.start()
+    try:
+        call()
+        return tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize("side", [8, 16, 24, 32, 48, 64, 96, 128])
+def test_image_size(timed, benchmark, note, paths, side):
+    pairs = [[mf.load_image(path, size=(side, side)) for path in pair] for pair in choose_pairs(paths, 3)]
+    features = ([extract(image, Options(), "image") for image in pair] for pair in pairs)
+    edges = sum(_network.from_images(*pair, Options()).n_edges for pair in features)
+    calls = [partial(mf.distance, *pair) for pair in pairs]
+    assert min(timed("image size", calls, rounds=2 * (side > 50))) > 0
+    if benchmark.stats:
+        seconds = benchmark.stats["min"]
+        note(edges=edges // len(pairs), ms=1e3 * seconds / len(pairs), ns_per_edge=1e9 * seconds / edges)
+    note(peak_MB=max(map(peak_megabytes, calls)))
+
+
+@pytest.fixture(scope="module")
+def collection(images):
+    return images if len(images) > 50 else _samples.patches(4, 20)[0]
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_pdist(timed, benchmark, note, collection, n_jobs):
+    (values,) = timed("pdist", [partial(mf.pdist, collection, n_jobs=n_jobs)], rounds=1)
+    assert np.isfinite(values).all()
+    if benchmark.stats:
+        note(pairs_per_second=len(values) / benchmark.stats["min"])
+
+
+@pytest.mark.parametrize("function", ["cdist", "kneighbors"])
+def test_nearest(timed, collection, function):
+    queries, gallery = collection[::5], [image for index, image in enumerate(collection) if index % 5]
+    nearest = {
+        "cdist": lambda: mf.cdist(queries, gallery).min(axis=1),
+        "kneighbors": lambda: mf.kneighbors(queries, gallery, 1)[0][:, 0],
+    }
+    assert timed("nearest neighbour", [nearest[function]], rounds=1)[0].shape == (len(queries),)

@@ -1,0 +1,29 @@
+"""Each stage of one distance."""
+
+from functools import partial
+
+import pytest
+
+import modi_fast as mf
+from modi_fast import _bounds, _dynamics, _network
+from modi_fast._features import extract
+from modi_fast._kernels import kernels
+from modi_fast._options import Options
+
+OPTIONS = Options()
+
+
+@pytest.mark.parametrize("stage", ["load", "features", "network", "dynamics", "feasible flux", "lower bound"])
+def test_stage(timed, paths, pairs, stage):
+    features = [[extract(image, OPTIONS, "image") for image in pair] for pair in pairs]
+    networks = [_network.from_images(*pair, OPTIONS) for pair in features]
+    runs = [_dynamics.run(network, OPTIONS) for network in networks]
+    calls = {
+        "load": [partial(mf.load_image, path) for path in paths[:2]] * len(pairs),
+        "features": [partial(extract, image, OPTIONS, "image") for pair in pairs for image in pair],
+        "network": [partial(_network.from_images, *pair, OPTIONS) for pair in features],
+        "dynamics": [partial(_dynamics.run, network, OPTIONS) for network in networks],
+        "feasible flux": [partial(kernels.conserve, run.rule.flow, run.rule.forest, 0) for run in runs],
+        "lower bound": [partial(_bounds.lower_bound, run, run.rule.value()) for run in runs],
+    }
+    assert all(result is not None for result in timed("stages", calls[stage]))

@@ -1,0 +1,83 @@
+"""The images and the solvers that the benchmarks time."""
+
+import itertools
+import warnings
+from collections.abc import Callable
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+import modi_fast as mf
+from modi_fast import _samples, compat
+from modi_fast._folders import find_images
+from modi_fast._types import Floats
+
+Pair = tuple[Floats, Floats]
+
+# About the size of a Jena flower at pool 40
+DEFAULT_SIDE = 25
+SETTINGS: dict[str, dict[str, Any]] = {
+    "flowers": {"theta": 0.25, "tau": 0.125, "beta": 1, "grayscale": False},
+    "grey": {"theta": 0.25, "tau": 0.125, "beta": 1.25, "grayscale": True},
+    "fruit": {"theta": 0, "tau": 0.04, "beta": 1.5, "grayscale": False},
+}
+POT_SOLVERS = ("emd2", "stabilized Sinkhorn", "plain Sinkhorn")
+
+
+def sources(folder: Path | None) -> list[Path]:
+    return _samples.photos() if folder is None else find_images(folder)
+
+
+def load(paths: list[Path], pool: int | None) -> list[Floats]:
+    return [mf.load_image(path, pool=pool) if pool else mf.load_image(path, size=DEFAULT_SIDE) for path in paths]
+
+
+def choose_pairs(items: list[Any], count: int) -> list[tuple[Any, Any]]:
+    """Evenly spaced among all pairs."""
+    pairs = list(itertools.combinations(items, 2))
+    return [pairs[index] for index in np.unique(np.linspace(0, len(pairs) - 1, count).round().astype(int))]
+
+
+def installed(name: str) -> bool:
+    return bool(find_spec(name.split(".")[0]) and find_spec(name))
+
+
+def ours(pair: Pair, setting: str, **options: Any) -> Callable[[], float]:
+    return partial(mf.distance, *pair, model="modi-flows", **SETTINGS[setting], **options)
+
+
+def through(module: ModuleType, pair: Pair, setting: str) -> Callable[[], float]:
+    """modi-flows or compat, from pooled arrays to the number."""
+    options = SETTINGS[setting]
+
+    def run() -> float:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            C, g, h = module.preprocessing(
+                *pair, "unicom" if options["grayscale"] else "multicom", 1, 0.5, options["theta"]
+            )
+            return float(module.MODI(g, h, C, dt=0.5, beta=options["beta"], t=options["tau"], tol=1).exec()[0])
+
+    return run
+
+
+def modi_flows(pair: Pair, setting: str) -> Callable[[], float]:
+    with warnings.catch_warnings():
+        from modi_flows import main
+    return through(main, pair, setting)
+
+
+def pot(pair: Pair, solver: str) -> Callable[[], float]:
+    """The mean over three channels of unit mass. The cost matrix, capped at tau, is not timed."""
+    import ot
+
+    C, g, h = compat.preprocessing(*pair, "multicom", 1, 0.5, SETTINGS["flowers"]["theta"])
+    C = np.minimum(C, SETTINGS["flowers"]["tau"])
+    channels = [(a / a.sum(), b / b.sum()) for a, b in zip(g.T + 1e-9, h.T + 1e-9, strict=True)]
+    method = "sinkhorn_stabilized" if solver.startswith("stabilized") else "sinkhorn"
+    solve = ot.emd2 if solver == "emd2" else partial(ot.sinkhorn2, reg=0.01, stopThr=0.01, method=method)
+    return lambda: float(np.mean([solve(a, b, C) for a, b in channels]))
