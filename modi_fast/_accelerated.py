@@ -84,6 +84,7 @@ class Convex(Accelerated):
     EARLY = 15
     CROWD = 1.5
     ANCHORING = 0.1
+    EVERY_STEP = 9
     RISING = 0.95
     FLOOR = 0.036
     # With fewer costly edges than this share of the nodes, as for a small spot, the flux must find
@@ -173,7 +174,9 @@ class Convex(Accelerated):
             kernels.step_momentum(flow, self._length, momentum, floor)
 
     def prune(self) -> None:
-        kernels.prune(self.flow, self._threshold, self._rising, self.ANCHORING)
+        # Late in a run, few edges die in a step.
+        if len(self.values) < self.EVERY_STEP or len(self.values) % 3 == 0:
+            kernels.prune(self.flow, self._threshold, self._rising, self.ANCHORING)
 
     def sharpen_potentials(self) -> None:
         """The value hardly depends on the potentials where little flows, but a lower bound does.

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ._kernels import kernels
 from ._types import Floats
 
 # Sums of squares of such values still fit in a double.
@@ -50,7 +51,7 @@ def choice(name: str, value: object, allowed: Sequence[str]) -> Any:
 
 def real_array(name: str, value: object) -> NDArray[Any]:
     """View `value` as a non-empty array of real numbers, without a copy where it is one."""
-    if isinstance(value, np.ma.MaskedArray) and np.ma.is_masked(value):
+    if type(value) is not np.ndarray and np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries; fill them first, for example with .filled(0)")
     try:
         array = np.asarray(value)
@@ -69,8 +70,8 @@ def real_array(name: str, value: object) -> NDArray[Any]:
 def nonnegative(name: str, array: NDArray[Any]) -> tuple[Floats, float]:
     """Return a C-ordered float64 copy and its maximum, if every entry is finite and not negative."""
     copy = np.add(array, 0.0, dtype=np.float64, order="C", casting="unsafe")  # -0.0 becomes 0.0
-    highest = float(copy.max())
-    if not (copy.min() >= 0 and highest <= LARGEST_VALUE):
+    lowest, highest = kernels.value_range(copy.ravel())
+    if not (lowest >= 0 and highest <= LARGEST_VALUE):
         place = np.unravel_index(np.argmin((copy >= 0) & (copy <= LARGEST_VALUE)), copy.shape)
         found = "NaN" if np.isnan(copy[place]) else f"{copy[place]:g}".replace("inf", "infinity")
         raise ValueError(

@@ -10,7 +10,6 @@ from ._kernels import kernels
 from ._options import Options
 from ._types import Floats
 
-LUMA = (0.2125, 0.7154, 0.0721)
 LAB_WEIGHTS = np.array([0.4, 1.0, 1.0]) / 150
 # The kernels read four pixels at a time.
 PADDING = 3
@@ -20,7 +19,7 @@ MAX_VALUES = 16 * MAX_PIXELS
 SHRINK = "use a smaller size or a larger pool (for an array: load_image(array, size=...))"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Features:
     """What the network needs of one image."""
 
@@ -50,18 +49,6 @@ def _gaussian_taps(sigma: float) -> Floats:
     return taps / (1 + 2 * float(taps.sum()))
 
 
-def luma(image: Floats) -> Floats:
-    """One channel of brightness: the luma of RGB, and the mean of any other set of channels."""
-    if image.shape[2] != 3:
-        return np.mean(image, axis=2, keepdims=True)  # type: ignore[no-any-return]
-    return LUMA[0] * image[..., :1] + LUMA[1] * image[..., 1:2] + LUMA[2] * image[..., 2:]
-
-
-def channel_totals(masses: Floats) -> Floats:
-    # Along a contiguous axis NumPy sums pairwise, which is faster and more accurate.
-    return np.ascontiguousarray(masses.T).sum(axis=1)  # type: ignore[no-any-return]
-
-
 def check_size(shape: tuple[int, ...], name: str) -> None:
     """Refuse an image that no network can hold, before it is copied or decoded."""
     if shape[0] * shape[1] > MAX_PIXELS or math.prod(shape) > MAX_VALUES:
@@ -86,22 +73,20 @@ def extract(image: Floats, options: Options, name: str) -> Features:
         option = "grayscale=True" if options.grayscale else 'model="lab"'
         raise ValueError(f"{name} has {channels} channels, but {option} needs 1 or 3")
     if options.grayscale:
-        image = luma(image)
+        image = kernels.luma(image)
     taps = _gaussian_taps(options.sigma)
     if options.model == "modi-flows":
-        masses, colours = image, kernels.smooth(luma(image), taps)
+        masses, colours = image, kernels.smooth(kernels.luma(image), taps)
     else:
         masses = colours = kernels.smooth(image, taps)
     if options.model == "lab":
         from skimage.color import rgb2lab
 
         colours = rgb2lab(np.broadcast_to(colours, (height, width, 3)) / 255) * LAB_WEIGHTS
-    pixels = height * width
-    padded = np.empty((colours.shape[2], pixels + PADDING))
-    padded[:, :pixels] = colours.reshape(pixels, -1).T
-    padded[:, pixels:] = padded[:, pixels - 1 : pixels]
-    masses = masses.reshape(pixels, -1)
-    weight = float(masses.sum())
+    planes = kernels.padded_planes(np.ascontiguousarray(colours).reshape(height * width, -1))
+    masses = masses.reshape(height * width, -1)
+    totals, weight = kernels.channel_totals(masses)
     if options.normalize and weight > 0:
         masses = masses / weight
-    return Features((height, width), masses, padded, channel_totals(masses), weight)
+        totals, _ = kernels.channel_totals(masses)
+    return Features((height, width), masses, planes, totals, weight)

@@ -16,7 +16,7 @@ from ._reduction import area_average, reduced_shape, target_shape
 from ._types import Floats, ImageLike, Size
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Picture:
     """An image that has been read, and that may stand wherever an image is taken."""
 

@@ -2,8 +2,6 @@
 
 from typing import Protocol
 
-import numpy as np
-
 from ._kernels import kernels
 from ._network import Network
 from ._types import SolverName
@@ -58,18 +56,12 @@ class Automatic:
         return self._solver.solve(tolerance)
 
 
-def _needs_forest(network: Network) -> bool:
+def _needs_forest(flow: "kernels.Flow", network: Network) -> bool:
     """Whether the network is tiny, or stiff edges tie three nodes or more together.
 
     The diagonal would hide the error in such a cluster's common potential, and CG would stop early.
     """
-    if len(network.supply) <= TINY:
-        return True
-    stiff = np.flatnonzero(network.costs < STIFF * network.cost_scale)
-    if len(stiff) < 2:
-        return False
-    rows = network.starts.searchsorted(stiff, "right")
-    return bool((rows[1:] == rows[:-1]).any() or np.bincount(network.columns[stiff]).max() > 1)
+    return flow.n_nodes <= TINY or kernels.has_clusters(flow, STIFF * network.cost_scale)
 
 
 def require(name: SolverName) -> None:
@@ -82,9 +74,9 @@ def require(name: SolverName) -> None:
 
 def make_solver(name: SolverName, flow: "kernels.Flow", forest: "kernels.Forest", network: Network) -> LinearSolver:
     if name == "auto":
-        return Automatic(flow, forest, _needs_forest(network))
+        return Automatic(flow, forest, _needs_forest(flow, network))
     if name == "cg":
-        return ConjugateGradients(flow, forest, 10 * STALLED, _needs_forest(network))
+        return ConjugateGradients(flow, forest, 10 * STALLED, _needs_forest(flow, network))
     from ._direct import SuperLU, Umfpack
 
     return Umfpack(flow) if name == "umfpack" else SuperLU(flow)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._features import SHRINK, Features, channel_totals
+from ._features import SHRINK, Features
 from ._kernels import kernels
 from ._options import Options
 from ._types import Floats
@@ -21,7 +21,7 @@ MAX_DENSE = 100_000_000
 _SPARE = 4
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Network:
     """A bipartite network as compressed rows.
 
@@ -104,11 +104,8 @@ def from_images(a: Features, b: Features, options: Options) -> Network:
     light, heavy = (b, a) if swapped else (a, b)
     pairs = pixel_costs(light, heavy, options, options.tau)
     room = _room_for_edges(pairs, light, heavy, options) + len(heavy.masses) + _SPARE
-    starts, columns, costs = (
-        np.empty(len(light.masses) + 2, np.int32),
-        np.empty(room, np.int32),
-        np.empty(room),
-    )
+    starts = np.empty(len(light.masses) + 2, np.int32)
+    columns, costs = kernels.workspace(room, np.int32), kernels.workspace(room, np.float64)
     pairs.trim(starts, columns, costs)
     supply = np.concatenate([light.masses, (heavy.totals - light.totals)[None], -heavy.masses])
     return _with_auxiliary_nodes(starts, columns, costs, supply, options, kernels.COST_OFFSET, swapped)
@@ -142,7 +139,7 @@ def from_costs(G: Floats, H: Floats, C: Floats, options: Options, swapped: bool 
     columns, costs = np.empty(count + len(heavy), np.int32), np.empty(count + len(heavy))
     columns[:count] = np.broadcast_to(np.arange(len(heavy), dtype=np.int32), C.shape)[kept]
     costs[:count] = C[kept]
-    supply = np.concatenate([light, (channel_totals(heavy) - channel_totals(light))[None], -heavy])
+    supply = np.concatenate([light, (kernels.channel_totals(heavy)[0] - kernels.channel_totals(light)[0])[None], -heavy])
     return _with_auxiliary_nodes(starts, columns, costs, supply, options, float(C.min()), swapped)
 
 

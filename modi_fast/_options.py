@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from functools import lru_cache
 from typing import Any, TypeVar, get_args
 
 from . import _checks
@@ -56,9 +57,15 @@ class Options:
     @classmethod
     def checked(cls, arguments: Mapping[str, Any]) -> "Options":
         """Check the options among `arguments`, such as a public function's `locals()`."""
-        given = {**_DEFAULTS, **arguments}
+        values = [arguments.get(name, default) for name, default in _DEFAULTS.items()]
+        # A loop of calls repeats its options. Only plain values are safe as keys.
+        return (_check_cached if _PLAIN.issuperset(map(type, values)) else cls._check)(*values)
+
+    @classmethod
+    def _check(cls, *values: Any) -> "Options":
+        given = dict(zip(OPTION_NAMES, values, strict=True))
         method = _checks.choice("method", given["method"], METHODS)
-        tol, data_range, max_iter = arguments.get("tol"), given["data_range"], given["max_iter"]
+        tol, data_range, max_iter = given["tol"], given["data_range"], given["max_iter"]
         if tol is None:
             tol = DEFAULT_TOL[method]
         elif method == "euler":
@@ -89,7 +96,9 @@ class Options:
         )
 
 
-_DEFAULTS = {field.name: field.default for field in fields(Options)}
+_DEFAULTS = {field.name: field.default for field in fields(Options)} | {"tol": None}
+_PLAIN = {str, int, float, bool, type(None)}
+_check_cached = lru_cache(maxsize=64, typed=True)(Options._check)
 OPTION_NAMES = tuple(_DEFAULTS)
 
 _DESCRIPTION = """\

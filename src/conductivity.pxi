@@ -80,24 +80,61 @@ def start_guessed(Flow flow, double decay, double ground, double least, double k
 
 cdef double square_drops(Flow flow, pack zero) except? -1 nogil:
     """Put ||phi_i - phi_j||^2 into `ratio`, and return <phi, S>."""
-    cdef int32_t[::1] start = flow.start, head = flow.head, schedule = flow.schedule
+    cdef int32_t[::1] start = flow.start, head = flow.head
     cdef double[:, ::1] potentials = flow.potentials, supply = flow.supply
     cdef double[::1] squares = flow.ratio
     cdef Py_ssize_t k, i, e, channel = 0
-    cdef pack own, drop, work = zero
+    cdef pack own, work = zero
+    if pack is quad and potentials.shape[1] == 4:
+        return square_drops_of_one_pack(flow)
+    for i in range(flow.n_nodes):
+        squares[i] = 0
     while channel < potentials.shape[1]:
         for i in range(flow.n_nodes):
             own = load(&potentials[i, channel], zero)
             work = work + own * load(&supply[i, channel], zero)
-            squares[i] = total(own * own) + squares[i] if channel else total(own * own)
-        for k in range(flow.n_rows):
-            i = schedule[k]
-            own = load(&potentials[i, channel], zero)
-            for e in range(start[i], start[i + 1]):
-                drop = own - load(&potentials[head[e], channel], zero)
-                squares[e] = total(drop * drop) + squares[e] if channel else total(drop * drop)
+            squares[i] += total(own * own)
         channel += lanes(zero)
+    for k in range(flow.n_rows):
+        i = flow.schedule[k]
+        for e in range(start[i], start[i + 1]):
+            if pack is double:
+                own = potentials[i, 0] - potentials[head[e], 0]
+                squares[e] = own * own
+            else:
+                squares[e] = squared_drop(potentials, i, head[e], zero)
     return total(work)
+
+
+cdef double square_drops_of_one_pack(Flow flow) except? -1 nogil:
+    """Four edges at a time. A row may run into the next one's places, which that one then overwrites."""
+    cdef int32_t[::1] start = flow.start, head = flow.head
+    cdef double[:, ::1] potentials = flow.potentials, supply = flow.supply
+    cdef double[::1] squares = flow.ratio
+    cdef Py_ssize_t stop = start[flow.n_rows], i, e
+    cdef quad own, b, c, d, work = splat(0)
+    for i in range(0, flow.n_nodes - 3, 4):
+        own, b = load4(&potentials[i, 0]), load4(&potentials[i + 1, 0])
+        c, d = load4(&potentials[i + 2, 0]), load4(&potentials[i + 3, 0])
+        store(&squares[i], quad_sums(own * own, b * b, c * c, d * d))
+        work = work + (
+            (own * load4(&supply[i, 0]) + b * load4(&supply[i + 1, 0]))
+            + (c * load4(&supply[i + 2, 0]) + d * load4(&supply[i + 3, 0]))
+        )
+    for i in range(flow.n_nodes & ~3, flow.n_nodes):
+        own = load4(&potentials[i, 0])
+        work = work + own * load4(&supply[i, 0])
+        squares[i] = quad_sum(own * own)
+    for e in range(stop, stop + 4):
+        head[e] = 0
+    for i in range(flow.n_rows):
+        own, e = load4(&potentials[i, 0]), start[i]
+        while True:
+            store(&squares[e + 3] - 3, four_squared_drops(own, &potentials[0, 0], &head[e + 3] - 3, 4))
+            e += 4
+            if e >= start[i + 1]:
+                break
+    return quad_sum(work)
 
 
 def measure(Flow flow, double negligible, double gain):
@@ -113,10 +150,9 @@ def measure(Flow flow, double negligible, double gain):
     cdef Py_ssize_t stop = flow.start[flow.n_rows], first = 0, count, k, e
     cdef double beta = flow.beta, gamma = flow.gamma, work, x, g, log_x, log_g
     cdef double shares[CHUNK]
-    cdef double trends[CHUNK]
     cdef float[::1] velocity = flow.velocity
     cdef quad value = splat(0), dissipated = splat(0), drift = splat(0), squares = splat(0)
-    cdef quad share, gap, trend
+    cdef quad drop, share, gap, trend
     with nogil:
         if flow.potentials.shape[1] == 1:
             work = square_drops[double](flow, 0)
@@ -126,14 +162,9 @@ def measure(Flow flow, double negligible, double gain):
             cost[e], weight[e], ratio[e], velocity[e] = 1, 0, 0, 0
         while first < stop:
             count = min(<Py_ssize_t> CHUNK, (stop - first + 3) & ~3)
-            for k in range(0, count, 4):
-                dissipated = dissipated + load4(&weight[first + k]) * load4(&ratio[first + k])
-            if beta == 1:
-                for k in range(count):
-                    e = first + k
-                    g = sqrt(ratio[e])
-                    shares[k], ratio[e] = cost[e] * weight[e] * g, g / cost[e]
-            else:
+            if beta != 1:
+                for k in range(0, count, 4):
+                    dissipated = dissipated + load4(&weight[first + k]) * load4(&ratio[first + k])
                 for k in range(count):
                     e = first + k
                     x = weight[e] * cost[e]
@@ -144,11 +175,17 @@ def measure(Flow flow, double negligible, double gain):
                     g = cost[e] * fine_exp(gamma * shares[k])
                     shares[k] = g if weight[e] * cost[e] > negligible else 0
                     ratio[e] = fine_exp(greater(ratio[e], -300))
-            for k in range(count):
-                trends[k] = velocity[first + k] * gain
             for k in range(0, count, 4):
-                share, trend = load4(&shares[k]), load4(&trends[k])
-                gap = load4(&ratio[first + k]) - splat(1)
+                e = first + k
+                if beta == 1:
+                    # One loop, so that the sums run while the divider works.
+                    drop = quad_sqrt(load4(&ratio[e]))
+                    share, gap = load4(&weight[e]) * drop, drop / load4(&cost[e])
+                    dissipated, share = dissipated + share * drop, share * load4(&cost[e])
+                    store(&ratio[e], gap)
+                else:
+                    share, gap = load4(&shares[k]), load4(&ratio[e])
+                gap, trend = gap - splat(1), widen(&velocity[e]) * gain
                 gap = quad_max(quad_min(gap, trend), splat(0)) - quad_min(quad_max(gap, trend), splat(0))
                 value, drift, squares = value + share, drift + share * gap, squares + share * share
             first += count

@@ -6,14 +6,6 @@ from libc.stdint cimport int32_t
 import numpy as np
 
 
-cdef double[:, ::1] node_table(Py_ssize_t rows, Py_ssize_t width):
-    """Zeros, aligned so that no vector load straddles two cache lines."""
-    block = np.zeros(rows * width + 3)
-    cdef double[::1] view = block
-    cdef Py_ssize_t skip = (-<Py_ssize_t> &view[0] & 31) // 8
-    return block[skip:skip + rows * width].reshape(rows, width)
-
-
 @cython.final
 cdef class Flow:
     """Conductivities and potentials on a bipartite network whose nodes all touch a ground node.
@@ -43,14 +35,16 @@ cdef class Flow:
     cdef double[::1] inverse
     cdef double grounding
     cdef int32_t[::1] schedule
-    # Scratch space, one pack for each node
+    cdef bint reshaped  # whether edges have come or gone since the rows were put in order
+    # Scratch space, one pack for each node, and two numbers
     cdef double[:, ::1] residual, direction, product
+    cdef double[::1] pairs
 
     def __init__(
         self, const int32_t[::1] starts, const int32_t[::1] columns, const double[::1] costs,
-        double ground_cost, const double[:, ::1] supply, double beta, double shift,
+        double ground_cost, const double[:, ::1] supply, double unit, double beta, double shift,
     ):
-        """Start with only the ground edges. `shift` is added to the Laplacian's diagonal."""
+        """Start with only the ground edges. Supplies are divided by `unit`, and `shift` joins the diagonal."""
         self.n_rows, self.n_nodes = starts.shape[0] - 1, supply.shape[0]
         self.channels = supply.shape[1]
         self.beta, self.gamma, self.shift = beta, 2 * (2 - beta) / (3 - beta), shift
@@ -59,24 +53,30 @@ cdef class Flow:
         # A shift needs a channel of its own: see float_ground.
         cdef Py_ssize_t width = self.channels + (shift > 0), pack_width = 1 if width == 1 else 4
         width += -width & (pack_width - 1)
-        cdef double[::1] reals = np.empty(3 * room + 3 * n)
-        cdef int32_t[::1] integers = np.empty(room + 2 * n, np.int32)
+        cdef Py_ssize_t tables = 2 * n * width + 3 * (n + 1) * pack_width
+        block = workspace(3 + tables + 3 * room + 5 * n, np.float64)
+        cdef double[::1] reals = block
+        # Aligned, so that no vector load straddles two cache lines
+        cdef Py_ssize_t first = (-<Py_ssize_t> &reals[0] & 31) // 8
+        cdef double[:, ::1] table = block[first:first + 2 * n * width].reshape(2 * n, width)
+        self.supply, self.potentials = table[:n], table[n:]
+        table = block[first + 2 * n * width:first + tables].reshape(3 * (n + 1), pack_width)
+        self.residual, self.direction, self.product = table[:n + 1], table[n + 1:2 * (n + 1)], table[2 * (n + 1):]
+        reals[first:first + 2 * n * width] = 0
+        reals = reals[3 + tables:]
         self.cost, self.weight, self.ratio = reals[:room], reals[room:2 * room], reals[2 * room:3 * room]
         reals = reals[3 * room:]
-        self.degree, self.leak, self.inverse = reals[:n], reals[n:2 * n], reals[2 * n:]
+        self.degree, self.leak, self.inverse, self.pairs = reals[:n], reals[n:2 * n], reals[2 * n:3 * n], reals[3 * n:]
+        cdef int32_t[::1] integers = workspace(room + 2 * n, np.int32)
         self.head, self.start, self.schedule = integers[:room], integers[room:room + n], integers[room + n:]
-        self.velocity = np.empty(room, np.float32)
-        cdef double[:, ::1] table = node_table(2 * n, width)
-        self.supply, self.potentials = table[:n], table[n:]
-        table = node_table(3 * (n + 1), pack_width)
-        self.residual, self.direction = table[:n + 1], table[n + 1:2 * (n + 1)]
-        self.product = table[2 * (n + 1):]
+        self.velocity = workspace(room, np.float32)
+        self.reshaped = True
         with nogil:
             for v in range(n):
                 self.head[v], self.cost[v], self.weight[v], self.velocity[v] = n, ground_cost, 0, 0
                 self.start[v] = n
                 for k in range(self.channels):
-                    self.supply[v, k] = supply[v, k]
+                    self.supply[v, k] = supply[v, k] / unit
                 if shift > 0:
                     self.supply[v, self.channels] = shift
 

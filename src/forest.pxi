@@ -39,7 +39,7 @@ cdef class Forest:
         self.link, self.count = integers[3], integers[4]
         cdef double[:, ::1] reals = np.empty((2, n))
         self.gain, self.inverse = reals[0], reals[1]
-        integers = np.empty((2, flow.head.shape[0]), np.int32)
+        integers = workspace(2 * flow.head.shape[0], np.int32).reshape(2, -1)
         self.tail, self.ranking = integers[0], integers[1]
 
     cdef int rank_edges(self, Flow flow, Py_ssize_t first) except -1 nogil:
@@ -138,3 +138,25 @@ cdef int solve_forest(Forest forest, double[:, ::1] values, pack zero) except -1
             load(&values[v, 0], zero) * inverse[v] + load(&values[parent[v], 0], zero) * gain[v],
         )
     return 0
+
+
+def has_clusters(Flow flow, double stiff):
+    """Whether any node of the whole network has two edges that cost less than `stiff`."""
+    cdef const int32_t[::1] starts = flow.all_starts, columns = flow.all_columns
+    cdef const double[::1] costs = flow.all_costs
+    cdef double[::1] tied = flow.pairs
+    cdef Py_ssize_t stop = starts[flow.n_rows], i = 0, j, e = 0
+    for j in range(flow.n_nodes):
+        tied[j] = 0
+    while e < stop:
+        while e + 4 < stop and not lanes_above(splat(stiff), load4(&costs[e])):
+            e += 4
+        if costs[e] < stiff:
+            while starts[i + 1] <= e:
+                i += 1
+            j = flow.n_rows + columns[e]
+            if tied[i] or tied[j]:
+                return True
+            tied[i] = tied[j] = 1
+        e += 1
+    return False

@@ -2,7 +2,8 @@
 # Kernels return -1 only in a build with bounds checks, to raise IndexError.
 
 include "simd.pxi"
-include "smoothing.pxi"
+include "workspace.pxi"
+include "images.pxi"
 include "costs.pxi"
 include "flow.pxi"
 include "forest.pxi"

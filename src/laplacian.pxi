@@ -42,28 +42,23 @@ cdef int schedule_rows(Flow flow) except -1 nogil:
 cdef int assemble_diagonals(Flow flow) except -1 nogil:
     cdef int32_t[::1] start = flow.start, head = flow.head, schedule = flow.schedule
     cdef double[::1] weight = flow.weight, degree = flow.degree, leak = flow.leak, inverse = flow.inverse
-    cdef Py_ssize_t k, i, e, first, stop
-    cdef double joined, own, pivot, w, shift = flow.shift, grounding = 0
-    for i in range(flow.n_rows, flow.n_nodes):
-        degree[i], inverse[i] = 0, 0
+    # For each column: its edges' weight, and its diagonal entry in the Schur complement
+    cdef double[::1] sums = flow.pairs
+    cdef Py_ssize_t k, i, first
+    cdef double joined, own, pivot, shift = flow.shift, least = LEAST_LEAK, grounding = 0
+    for i in range(2 * flow.n_rows, 2 * flow.n_nodes):
+        sums[i] = 0
     for k in range(flow.n_rows):
         i = schedule[k]
-        first, stop = start[i], start[i + 1]
-        joined = 0
-        for e in range(first, stop):
-            joined += weight[e]
-        own = greater(weight[i] + shift, LEAST_LEAK * joined)
-        pivot = 1 / (joined + own)
+        first, own = start[i], weight[i] + shift
+        joined = eliminate_row(start[i + 1] - first, &head[first], &weight[first], least, &own, &pivot, &sums[0])
         leak[i], degree[i], inverse[i] = own, joined + own, pivot
         grounding += joined * own * pivot
-        for e in range(first, stop):
-            w = weight[e]
-            degree[head[e]] += w
-            inverse[head[e]] += w * (joined - w + own) * pivot
     for i in range(flow.n_rows, flow.n_nodes):
-        own = greater(weight[i] + shift, LEAST_LEAK * degree[i])
-        leak[i], degree[i], inverse[i] = own, degree[i] + own, 1 / (inverse[i] + own)
-        grounding += own
+        own = greater(weight[i] + shift, least * sums[2 * i])
+        leak[i], degree[i], inverse[i] = own, sums[2 * i] + own, 1 / (sums[2 * i + 1] + own)
+    for i in range(flow.n_rows, flow.n_nodes):
+        grounding += leak[i]
     flow.grounding = grounding
     return 0
 
@@ -71,7 +66,9 @@ cdef int assemble_diagonals(Flow flow) except -1 nogil:
 def assemble(Flow flow):
     """Bring the Laplacian's diagonals up to date with the weights."""
     with nogil:
-        schedule_rows(flow)
+        if flow.reshaped:
+            schedule_rows(flow)
+            flow.reshaped = False
         assemble_diagonals(flow)
 
 
@@ -83,39 +80,30 @@ def laplacian_entries(Flow flow):
     return np.array(flow.degree), rows, np.array(flow.head[n:stop]), np.negative(flow.weight[n:stop])
 
 
-cdef inline int pass_through_rows(
-    Flow flow, double[:, ::1] values, Py_ssize_t channel, double[:, ::1] inflow,
-    bint supplied, bint spread, pack zero,
+cdef inline int balance_rows(
+    Flow flow, double* values, Py_ssize_t stride, const double* supply, double* inflow, pack zero
 ) except -1 nogil:
-    """Give each row the potential that balances it against the columns' `values`.
+    """Balance each row against the columns' `values` and any `supply`, tables with this `stride`.
 
-    With `supplied` the rows' own supplies count. With `spread` what the rows then send is added
-    to the columns' `inflow`; without it their potentials are written into `values`.
+    What the rows then send is added to `inflow`; if there is none, their potentials go into `values`.
     """
-    cdef int32_t[::1] start = flow.start, head = flow.head, schedule = flow.schedule
-    cdef double[::1] weight = flow.weight, inverse = flow.inverse
-    cdef double[:, ::1] supply = flow.supply
-    cdef Py_ssize_t k, i, e, first, stop
-    cdef pack even, odd
+    cdef const int32_t* start = &flow.start[0]
+    cdef const int32_t* head = &flow.head[0]
+    cdef const int32_t* schedule = &flow.schedule[0]
+    cdef const double* weight = &flow.weight[0]
+    cdef const double* inverse = &flow.inverse[0]
+    cdef Py_ssize_t k, i, e
+    cdef pack own
     for k in range(flow.n_rows):
         i = schedule[k]
-        first, stop = start[i], start[i + 1]
-        even, odd = zero, zero
-        if supplied:
-            even = load(&supply[i, channel], zero)
-        e = first
-        while e + 1 < stop:
-            even = even + load(&values[head[e], channel], zero) * weight[e]
-            odd = odd + load(&values[head[e + 1], channel], zero) * weight[e + 1]
-            e += 2
-        if e < stop:
-            odd = odd + load(&values[head[e], channel], zero) * weight[e]
-        even = (even + odd) * inverse[i]
-        if spread:
-            for e in range(first, stop):
-                add(&inflow[head[e], 0], even * weight[e])
+        e = start[i]
+        own = load(supply + i * stride, zero) if supply else zero
+        if pack is double:
+            own = relay_double(start[i + 1] - e, head + e, weight + e, values, stride, own, inverse[i], inflow)
         else:
-            store(&values[i, channel], even)
+            own = relay_quad(start[i + 1] - e, head + e, weight + e, values, stride, own, inverse[i], inflow)
+        if not inflow:
+            store(values + i * stride, own)
     return 0
 
 
@@ -134,7 +122,7 @@ cdef Py_ssize_t iterate_pack(
         store(&residual[j, 0], load(&supply[j, channel], zero) - p * degree[j])
         store(&direction[j, 0], zero)
         store(&product[j, 0], zero)
-    pass_through_rows(flow, potentials, channel, residual, True, True, zero)
+    balance_rows(flow, &potentials[0, channel], potentials.shape[1], &supply[0, channel], &residual[0, 0], zero)
     while True:
         # `product` holds minus the last product, and then the preconditioned residual.
         energy, level = zero, zero
@@ -166,7 +154,7 @@ cdef Py_ssize_t iterate_pack(
             p = load(&product[j, 0], zero) + level + p * bend
             store(&direction[j, 0], p)
             store(&product[j, 0], p * -degree[j])
-        pass_through_rows(flow, direction, 0, product, False, True, zero)
+        balance_rows(flow, &direction[0, 0], lanes(zero), NULL, &product[0, 0], zero)
         curvature = zero
         for j in range(first, n):
             curvature = curvature - load(&direction[j, 0], zero) * load(&product[j, 0], zero)
@@ -174,7 +162,7 @@ cdef Py_ssize_t iterate_pack(
         count += 1
     for j in range(first, n):
         add(&potentials[j, channel], load(&direction[j, 0], zero) * step)
-    pass_through_rows(flow, potentials, channel, product, True, False, zero)
+    balance_rows(flow, &potentials[0, channel], potentials.shape[1], &supply[0, channel], NULL, zero)
     return count if total(energy) <= tolerance else limit + 1
 
 

@@ -25,6 +25,7 @@ def prune(Flow flow, double threshold, double rising, double anchoring):
                 w, c, j = weight[e], cost[e], head[e]
                 head[live], cost[live], weight[live], velocity[live] = j, c, w, velocity[e]
                 live += (w * c >= threshold) | (ratio[e] >= rising) | (w >= anchoring * lesser(own, degree[j]))
+        flow.reshaped |= live < start[hub + 1]
         start[hub + 1] = live
 
 
@@ -54,18 +55,22 @@ cdef Py_ssize_t list_steep(
     cdef double[:, ::1] potentials = flow.potentials
     cdef Py_ssize_t first = flow.n_rows, count = 0, i, e
     cdef double bar = gradient * gradient
-    cdef pack own, drop
+    cdef quad own, limit
+    cdef int steep
     for i in range(first):
-        if potentials.shape[1] == lanes(zero):
-            own = load(&potentials[i, 0], zero)
-            for e in range(starts[i], starts[i + 1]):
-                drop = own - load(&potentials[first + columns[e], 0], zero)
-                found[count] = e
-                count += total(drop * drop) > bar * costs[e] * costs[e]
-        else:
-            for e in range(starts[i], starts[i + 1]):
-                found[count] = e
-                count += squared_drop(potentials, i, first + columns[e], zero) > bar * costs[e] * costs[e]
+        e = starts[i]
+        if pack is quad and potentials.shape[1] == 4:
+            own = load4(&potentials[i, 0])
+            while e + 4 <= starts[i + 1]:
+                limit = load4(&costs[e + 3] - 3)
+                steep = lanes_above(four_squared_drops(own, &potentials[first, 0], &columns[e], 4), limit * bar * limit)
+                while steep:
+                    found[count] = e + lowest_bit(steep)
+                    count, steep = count + 1, steep & (steep - 1)
+                e += 4
+        for e in range(e, starts[i + 1]):
+            found[count] = e
+            count += squared_drop(potentials, i, first + columns[e], zero) > costs[e] * bar * costs[e]
         ends[i] = count
     return count
 
@@ -105,6 +110,9 @@ cdef double raise_starved(Flow flow, Forest scratch, Revival rule, pack zero) ex
         rivals[i] = ends[i] - (ends[i - 1] if i else 0)
     for i in range(flow.n_nodes):
         stiffness[i, 0] /= max(rivals[i], 1)
+    for i in range(flow.n_nodes):
+        if flow.ratio[i] <= 1 and rule.growth == 0:
+            continue
         excess = sqrt(inner(potentials, potentials, i, flow.channels)) / (rule.gradient * flow.cost[i]) - 1
         wanted = wanted_weight(rule, excess, stiffness[i, 0], flow.cost[i])
         if i != first - 1 and weight[i] < wanted:
@@ -139,6 +147,7 @@ cdef int insert_edges(
     cdef float[::1] velocity = flow.velocity
     cdef double[:, ::1] stiffness = flow.residual
     cdef Py_ssize_t i = flow.n_rows, old = start[i] - 1, new, e, j, first
+    flow.reshaped |= count > 0
     while count > 0:
         e = found[count - 1]
         j = flow.n_rows + flow.all_columns[e]
@@ -165,7 +174,7 @@ def revive(Flow flow, Forest scratch, double threshold, double boost):
 
     A multiplicative step would take long to get there from almost nothing. The weight is `boost`
     times the relative excess of g, times the stiffness of the edge's looser end. Return an
-    estimate of the cost that this saves. For beta <= 1 only.
+    estimate of the cost that this saves. For beta <= 1 only, and after `measure`.
     """
     cdef Revival rule
     cdef double saving

@@ -40,18 +40,28 @@ INLINE double quotient(double a, double b) { return b > 0 ? a / b : 0; }
 #define EACH_PAIR(f, a, b) ((quad){f(a[0], b[0]), f(a[1], b[1]), f(a[2], b[2]), f(a[3], b[3])})
 
 INLINE quad splat(double a) { return (quad){a, a, a, a}; }
-INLINE double quad_sum(quad a) { return (a[0] + a[2]) + (a[1] + a[3]); }
+INLINE double quad_sum(quad a) { return (a[0] + a[1]) + (a[2] + a[3]); }
 INLINE double quad_least(quad a) { return lesser(lesser(a[0], a[2]), lesser(a[1], a[3])); }
 INLINE double quad_greatest(quad a) { return greater(greater(a[0], a[2]), greater(a[1], a[3])); }
 INLINE quad quad_quotient(quad a, quad b) { return EACH_PAIR(quotient, a, b); }
 
-/* append_below writes the lanes of `cost` that are under `limit`, and their
+/* lanes_above gives a bit for each lane in which a > b.
+ * append_below writes the lanes of `cost` that are under `limit`, and their
  * numbers counted from `first`, and returns how many. It may write all four. */
 #ifdef __AVX2__
 INLINE quad quad_sqrt(quad a) { return _mm256_sqrt_pd(a); }
 INLINE quad quad_abs(quad a) { return _mm256_andnot_pd(splat(-0.0), a); }
 INLINE quad quad_min(quad a, quad b) { return _mm256_min_pd(a, b); }
 INLINE quad quad_max(quad a, quad b) { return _mm256_max_pd(a, b); }
+
+INLINE quad widen(const float *a) { return _mm256_cvtps_pd(_mm_loadu_ps(a)); }
+INLINE int lanes_above(quad a, quad b) { return _mm256_movemask_pd(_mm256_cmp_pd(a, b, _CMP_GT_OQ)); }
+
+/* The quad_sum of each of four */
+INLINE quad quad_sums(quad a, quad b, quad c, quad d) {
+    quad ab = _mm256_hadd_pd(a, b), cd = _mm256_hadd_pd(c, d);
+    return _mm256_permute2f128_pd(ab, cd, 0x21) + _mm256_blend_pd(ab, cd, 12);
+}
 
 #define LANES(a, b, c, d) {2 * a, 2 * a + 1, 2 * b, 2 * b + 1, 2 * c, 2 * c + 1, 2 * d, 2 * d + 1, a, b, c, d}
 static const int32_t set_lanes[16][16] __attribute__((aligned(64))) = {
@@ -73,6 +83,11 @@ INLINE quad quad_sqrt(quad a) { return EACH_LANE(sqrt, a); }
 INLINE quad quad_abs(quad a) { return EACH_LANE(fabs, a); }
 INLINE quad quad_min(quad a, quad b) { return EACH_PAIR(lesser, a, b); }
 INLINE quad quad_max(quad a, quad b) { return EACH_PAIR(greater, a, b); }
+INLINE quad quad_sums(quad a, quad b, quad c, quad d) { return (quad){quad_sum(a), quad_sum(b), quad_sum(c), quad_sum(d)}; }
+INLINE quad widen(const float *a) { return (quad){a[0], a[1], a[2], a[3]}; }
+INLINE int lanes_above(quad a, quad b) {
+    return (a[0] > b[0]) | (a[1] > b[1]) << 1 | (a[2] > b[2]) << 2 | (a[3] > b[3]) << 3;
+}
 
 INLINE int append_below(quad cost, double limit, int32_t first, double *costs, int32_t *numbers) {
     int count = 0;

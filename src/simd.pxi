@@ -1,4 +1,4 @@
-# Declarations for simd.h, and the `pack` of channels that a kernel handles at once.
+# Declarations for simd.h and rows.h, and the `pack` of channels that a kernel handles at once.
 
 from libc.stdint cimport int32_t, uint64_t
 
@@ -21,12 +21,32 @@ cdef extern from "simd.h" nogil:
     quad quad_abs(quad a)
     quad quad_min(quad a, quad b)
     quad quad_max(quad a, quad b)
+    quad widen(const float* four)
+    quad quad_sums(quad a, quad b, quad c, quad d)
+    int lanes_above(quad a, quad b)
+    int lowest_bit "__builtin_ctz"(int bits)
     int append_below(quad cost, double limit, int32_t first, double* costs, int32_t* numbers)
     uint64_t bits_of(double a)
     double fine_log(double a)
     double fine_exp(double a)
     float rough_log(float a)
     float rough_exp(float a)
+
+
+cdef extern from "rows.h" nogil:
+    double relay_double(
+        Py_ssize_t length, const int32_t* head, const double* weight, const double* values, Py_ssize_t stride,
+        double own, double inverse, double* inflow,
+    )
+    quad relay_quad(
+        Py_ssize_t length, const int32_t* head, const double* weight, const double* values, Py_ssize_t stride,
+        quad own, double inverse, double* inflow,
+    )
+    double eliminate_row(
+        Py_ssize_t length, const int32_t* head, const double* weight, double least,
+        double* leak, double* inverse, double* sums,
+    )
+    quad four_squared_drops(quad own, const double* values, const int32_t* head, Py_ssize_t stride)
 
 
 # One channel, or four. A kernel's argument `zero` picks the type.

@@ -1,5 +1,7 @@
 """Each kernel against a NumPy twin."""
 
+import math
+
 import numpy as np
 import oracle
 import pytest
@@ -29,7 +31,7 @@ class State:
         self.network = network = _network.from_images(extract(a, options, "a"), extract(b, options, "b"), options)
         self.rule = Euler(network, options)
         arrays = network.starts, network.columns, network.costs, network.ground_cost, network.supply
-        self.flow = self.rule.flow = flow = kernels.Flow(*arrays, beta, 0)
+        self.flow = self.rule.flow = flow = kernels.Flow(*arrays, 1, beta, 0)
         self.forest = kernels.Forest(flow)
         kernels.start_uniform(flow)
         self.live("weight")[:] *= np.random.default_rng(0).lognormal(0, 1, flow.n_live + 1)
@@ -66,6 +68,25 @@ def test_smooth(shape, sigma):
     image = np.random.default_rng(0).random(shape)
     expected = gaussian_filter(image, (sigma, sigma, 0))
     np.testing.assert_allclose(kernels.smooth(image, _gaussian_taps(sigma)), expected, rtol=1e-12)
+
+
+@pytest.mark.parametrize("pixels", [1, 2, 7, 12])
+def test_summaries(pixels, channels):
+    image = np.random.default_rng(0).random((1, pixels, channels))
+    values = image.ravel()
+    assert kernels.value_range(values) == (values.min(), values.max())
+    assert np.isnan(kernels.value_range(np.append(values, np.nan))).all()
+    np.testing.assert_allclose(kernels.luma(image)[..., 0], image @ oracle.LUMA if channels == 3 else image.mean(axis=2))
+    np.testing.assert_array_equal(kernels.padded_planes(image[0]), np.pad(image[0].T, ((0, 0), (0, 3)), "edge"))
+    assert kernels.channel_totals(image[0])[0].tolist() == [math.fsum(column) for column in image[0].T]
+
+
+def test_workspace_is_reused_only_when_no_view_is_left():
+    view = kernels.workspace(5000, np.float64)[10:].reshape(10, -1)
+    others = [kernels.workspace(5000, np.float64) for _ in range(20)]
+    assert not any(np.shares_memory(view, other) for other in others)
+    del view, others
+    assert len({id(kernels.workspace(5000, np.int32).base) for _ in range(5)}) == 1
 
 
 @pytest.mark.parametrize("shapes", SHAPES)
@@ -142,6 +163,7 @@ def test_prune_and_revive(channels):
     kernels.assemble(state.flow)
     bar = np.quantile(g[~kept], 0.5) * (1 + 1e-6)
     np.asarray(state.flow.potentials)[:] /= bar
+    kernels.measure(state.flow, 0, 0)
     assert kernels.revive(state.flow, state.forest, 1, 0.5) > 0
     back = kept | (g > bar)
     np.testing.assert_array_equal(state.rule.live_edges(), (tails[back], heads[back]))
