@@ -96,6 +96,8 @@ class Convex(Accelerated):
     SPACING = 1.3
     GAP = 2
     BOOST = 0.59
+    QUIET = 0.2
+    REST = 1.3
     SETBACK = 0.13
     # The stopping rule: see `settled`.
     LEAST_STEPS = 10
@@ -162,6 +164,8 @@ class Convex(Accelerated):
         if k >= self._next_revival:
             self._saving = kernels.revive(flow, self.forest, self._threshold, self._boost)
             self._revived, self._next_revival = k, self.SPACING * k + self.GAP
+            if spread == 1 and self._saving < self.QUIET * tol * self.values[-1]:
+                self._next_revival *= self.REST
         if k == 1:
             kernels.step_momentum(flow, self.FIRST_LENGTH, 0, floor)
         elif self._streak and self.values[-1] > self.values[-2] * (1 + self.RISE * tol):

@@ -35,6 +35,11 @@ cdef class Flow:
     cdef double[::1] inverse
     cdef double grounding
     cdef int32_t[::1] schedule
+    # A row with one edge only changes its column's diagonal. `folded` is the diagonal with that
+    # change, and `forks` lists the `n_forks` pixel rows that have more edges.
+    cdef double[::1] folded
+    cdef int32_t[::1] forks
+    cdef Py_ssize_t n_forks
     cdef bint reshaped  # whether edges have come or gone since the rows were put in order
     # Scratch space, one pack for each node, and two numbers
     cdef double[:, ::1] residual, direction, product
@@ -54,7 +59,7 @@ cdef class Flow:
         cdef Py_ssize_t width = self.channels + (shift > 0), pack_width = 1 if width == 1 else 4
         width += -width & (pack_width - 1)
         cdef Py_ssize_t tables = 2 * n * width + 3 * (n + 1) * pack_width
-        block = workspace(3 + tables + 3 * room + 5 * n, np.float64)
+        block = workspace(3 + tables + 3 * room + 6 * n, np.float64)
         cdef double[::1] reals = block
         # Aligned, so that no vector load straddles two cache lines
         cdef Py_ssize_t first = (-<Py_ssize_t> &reals[0] & 31) // 8
@@ -66,9 +71,11 @@ cdef class Flow:
         reals = reals[3 + tables:]
         self.cost, self.weight, self.ratio = reals[:room], reals[room:2 * room], reals[2 * room:3 * room]
         reals = reals[3 * room:]
-        self.degree, self.leak, self.inverse, self.pairs = reals[:n], reals[n:2 * n], reals[2 * n:3 * n], reals[3 * n:]
-        cdef int32_t[::1] integers = workspace(room + 2 * n, np.int32)
-        self.head, self.start, self.schedule = integers[:room], integers[room:room + n], integers[room + n:]
+        self.degree, self.leak, self.inverse = reals[:n], reals[n:2 * n], reals[2 * n:3 * n]
+        self.folded, self.pairs = reals[3 * n:4 * n], reals[4 * n:]
+        cdef int32_t[::1] integers = workspace(room + 3 * n, np.int32)
+        self.head, self.start = integers[:room], integers[room:room + n]
+        self.schedule, self.forks = integers[room + n:room + 2 * n], integers[room + 2 * n:]
         self.velocity = workspace(room, np.float32)
         self.reshaped = True
         with nogil:

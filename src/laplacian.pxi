@@ -19,9 +19,9 @@ cdef enum:
 
 
 cdef int schedule_rows(Flow flow) except -1 nogil:
-    cdef int32_t[::1] start = flow.start, schedule = flow.schedule
+    cdef int32_t[::1] start = flow.start, schedule = flow.schedule, forks = flow.forks
     cdef int32_t place[LONGEST_SORTED_ROW + 2]
-    cdef Py_ssize_t first = 0, stop, i, k
+    cdef Py_ssize_t first = 0, count = 0, stop, i, k
     while first < flow.n_rows:
         stop = min(first + SORTED_STRETCH, flow.n_rows)
         for k in range(LONGEST_SORTED_ROW + 2):
@@ -36,6 +36,11 @@ cdef int schedule_rows(Flow flow) except -1 nogil:
             schedule[place[k]] = i
             place[k] += 1
         first = stop
+    for k in range(flow.n_rows):
+        i = schedule[k]
+        forks[count] = i
+        count += (start[i + 1] - start[i] > 1) & (i < flow.n_rows - 1)
+    flow.n_forks = count
     return 0
 
 
@@ -43,21 +48,30 @@ cdef int assemble_diagonals(Flow flow) except -1 nogil:
     cdef int32_t[::1] start = flow.start, head = flow.head, schedule = flow.schedule
     cdef double[::1] weight = flow.weight, degree = flow.degree, leak = flow.leak, inverse = flow.inverse
     # For each column: its edges' weight, and its diagonal entry in the Schur complement
-    cdef double[::1] sums = flow.pairs
-    cdef Py_ssize_t k, i, first
+    cdef double[::1] sums = flow.pairs, folded = flow.folded
+    cdef Py_ssize_t hub = flow.n_rows - 1, k, i, first
     cdef double joined, own, pivot, shift = flow.shift, least = LEAST_LEAK, grounding = 0
-    for i in range(2 * flow.n_rows, 2 * flow.n_nodes):
-        sums[i] = 0
+    for i in range(flow.n_rows, flow.n_nodes):
+        sums[2 * i], sums[2 * i + 1], folded[i], degree[i] = 0, 0, 0, 0
     for k in range(flow.n_rows):
         i = schedule[k]
         first, own = start[i], weight[i] + shift
-        joined = eliminate_row(start[i + 1] - first, &head[first], &weight[first], least, &own, &pivot, &sums[0])
+        if start[i + 1] - first == 1 and i != hub:
+            joined = weight[first]
+            own = greater(own, least * joined)
+            pivot = 1 / (joined + own)
+            degree[head[first]] += joined
+            folded[head[first]] += joined * own * pivot
+        else:
+            joined = eliminate_row(start[i + 1] - first, &head[first], &weight[first], least, &own, &pivot, &sums[0])
         leak[i], degree[i], inverse[i] = own, joined + own, pivot
         grounding += joined * own * pivot
     for i in range(flow.n_rows, flow.n_nodes):
-        own = greater(weight[i] + shift, least * sums[2 * i])
-        leak[i], degree[i], inverse[i] = own, sums[2 * i] + own, 1 / (sums[2 * i + 1] + own)
+        joined = degree[i] + sums[2 * i]
+        own = greater(weight[i] + shift, least * joined)
+        leak[i], degree[i], inverse[i] = own, joined + own, 1 / (sums[2 * i + 1] + folded[i] + own)
     for i in range(flow.n_rows, flow.n_nodes):
+        folded[i] += sums[2 * i] + leak[i]
         grounding += leak[i]
     flow.grounding = grounding
     return 0
@@ -80,30 +94,42 @@ def laplacian_entries(Flow flow):
     return np.array(flow.degree), rows, np.array(flow.head[n:stop]), np.negative(flow.weight[n:stop])
 
 
-cdef inline int balance_rows(
-    Flow flow, double* values, Py_ssize_t stride, const double* supply, double* inflow, pack zero
-) except -1 nogil:
-    """Balance each row against the columns' `values` and any `supply`, tables with this `stride`.
-
-    What the rows then send is added to `inflow`; if there is none, their potentials go into `values`.
-    """
-    cdef const int32_t* start = &flow.start[0]
-    cdef const int32_t* head = &flow.head[0]
-    cdef const int32_t* schedule = &flow.schedule[0]
-    cdef const double* weight = &flow.weight[0]
-    cdef const double* inverse = &flow.inverse[0]
-    cdef Py_ssize_t k, i, e
+cdef inline int balance_rows(Flow flow, Py_ssize_t channel, double* inflow, pack zero) except -1 nogil:
+    """Set the rows' potentials from the columns', and add what they then send to any `inflow`."""
+    cdef int32_t[::1] start = flow.start, head = flow.head, schedule = flow.schedule
+    cdef double[::1] weight = flow.weight, inverse = flow.inverse
+    cdef double* values = &flow.potentials[0, channel]
+    cdef const double* supply = &flow.supply[0, channel]
+    cdef Py_ssize_t k, i, e, stride = flow.potentials.shape[1]
     cdef pack own
     for k in range(flow.n_rows):
         i = schedule[k]
-        e = start[i]
-        own = load(supply + i * stride, zero) if supply else zero
+        e, own = start[i], load(supply + i * stride, zero)
         if pack is double:
-            own = relay_double(start[i + 1] - e, head + e, weight + e, values, stride, own, inverse[i], inflow)
+            own = relay_double(start[i + 1] - e, &head[e], &weight[e], values, stride, own, inverse[i], inflow)
         else:
-            own = relay_quad(start[i + 1] - e, head + e, weight + e, values, stride, own, inverse[i], inflow)
-        if not inflow:
-            store(values + i * stride, own)
+            own = relay_quad(start[i + 1] - e, &head[e], &weight[e], values, stride, own, inverse[i], inflow)
+        store(values + i * stride, own)
+    return 0
+
+
+cdef int relay_forks(Flow flow, pack* curvature, pack zero) except -1 nogil:
+    """Add the forks' part of W' D_rows^-1 W `direction` to `product`, and take it off `curvature`."""
+    cdef int32_t[::1] start = flow.start, head = flow.head, forks = flow.forks
+    cdef double[::1] weight = flow.weight, inverse = flow.inverse, degree = flow.degree
+    cdef const double* values = &flow.direction[0, 0]
+    cdef double* inflow = &flow.product[0, 0]
+    cdef Py_ssize_t k, i, e
+    cdef pack own, taken = zero
+    for k in range(flow.n_forks):
+        i = forks[k]
+        e = start[i]
+        if pack is double:
+            own = relay_double(start[i + 1] - e, &head[e], &weight[e], values, 1, zero, inverse[i], inflow)
+        else:
+            own = relay_quad(start[i + 1] - e, &head[e], &weight[e], values, 4, zero, inverse[i], inflow)
+        taken = taken + own * own * degree[i]
+    curvature[0] = curvature[0] - taken
     return 0
 
 
@@ -112,57 +138,54 @@ cdef Py_ssize_t iterate_pack(
 ) except -1 nogil:
     """Preconditioned CG on one pack of channels. Return the iterations, or `limit` + 1."""
     cdef double[:, ::1] potentials = flow.potentials, supply = flow.supply
-    cdef double[:, ::1] residual = flow.residual, direction = flow.direction, product = flow.product
-    cdef double[::1] degree = flow.degree, inverse = flow.inverse
+    cdef double[::1] degree = flow.degree, folded = flow.folded, inverse = flow.inverse
     cdef Py_ssize_t first = flow.n_rows, n = flow.n_nodes, j, count = 0
+    cdef pack* residual = <pack*> &flow.residual[0, 0]
+    cdef pack* direction = <pack*> &flow.direction[0, 0]
+    cdef pack* product = <pack*> &flow.product[0, 0]
+    # u2 touches every column in order, so its part of the product rides along in their loops.
+    cdef const double* spokes = &flow.weight[flow.start[first - 1]] - first
     cdef double resistance = 1 / flow.grounding
-    cdef pack energy = zero, previous = zero, curvature, step = zero, bend, level, r, p
+    cdef pack energy = zero, previous = zero, step = zero, hub = zero, curvature, bend, level, r, p
     for j in range(first, n):
-        p = load(&potentials[j, channel], zero)
-        store(&residual[j, 0], load(&supply[j, channel], zero) - p * degree[j])
-        store(&direction[j, 0], zero)
-        store(&product[j, 0], zero)
-    balance_rows(flow, &potentials[0, channel], potentials.shape[1], &supply[0, channel], &residual[0, 0], zero)
+        residual[j] = load(&supply[j, channel], zero) - load(&potentials[j, channel], zero) * degree[j]
+        direction[j], product[j] = zero, zero
+    balance_rows(flow, channel, <double*> residual, zero)
     while True:
-        # `product` holds minus the last product, and then the preconditioned residual.
+        # `product` holds minus the last product without u2's part, and then the preconditioned residual.
         energy, level = zero, zero
         if forest is None:
             for j in range(first, n):
-                r = load(&residual[j, 0], zero) + load(&product[j, 0], zero) * step
+                r = residual[j] + (product[j] + hub * spokes[j]) * step
                 p = r * inverse[j]
-                energy, level = energy + r * p, level + r
-                store(&residual[j, 0], r)
-                store(&product[j, 0], p)
+                energy, level, residual[j], product[j] = energy + r * p, level + r, r, p
             # The diagonal misses the slowest mode, in which all nodes move together.
             energy, level = energy + level * level * resistance, level * resistance
         else:
             for j in range(first):
-                store(&product[j, 0], zero)
+                product[j] = zero
             for j in range(first, n):
-                r = load(&residual[j, 0], zero) + load(&product[j, 0], zero) * step
-                store(&residual[j, 0], r)
-                store(&product[j, 0], r)
-            solve_forest(forest, product, zero)
+                r = residual[j] + (product[j] + hub * spokes[j]) * step
+                residual[j], product[j] = r, r
+            solve_forest(forest, flow.product, zero)
             for j in range(first, n):
-                energy = energy + load(&residual[j, 0], zero) * load(&product[j, 0], zero)
+                energy = energy + residual[j] * product[j]
         if (count > 0 and total(energy) <= tolerance) or count == limit:
             break
-        bend = divide(energy, previous)
+        bend, curvature, hub = divide(energy, previous), zero, zero
         for j in range(first, n):
-            p = load(&direction[j, 0], zero)
+            p = direction[j]
             add(&potentials[j, channel], p * step)
-            p = load(&product[j, 0], zero) + level + p * bend
-            store(&direction[j, 0], p)
-            store(&product[j, 0], p * -degree[j])
-        balance_rows(flow, &direction[0, 0], lanes(zero), NULL, &product[0, 0], zero)
-        curvature = zero
-        for j in range(first, n):
-            curvature = curvature - load(&direction[j, 0], zero) * load(&product[j, 0], zero)
+            p = product[j] + level + p * bend
+            r = p * -folded[j]
+            direction[j], product[j], curvature, hub = p, r, curvature - p * r, hub + p * spokes[j]
+        curvature, hub = curvature - hub * hub * inverse[first - 1], hub * inverse[first - 1]
+        relay_forks(flow, &curvature, zero)
         step, previous = divide(energy, curvature), energy
         count += 1
     for j in range(first, n):
-        add(&potentials[j, channel], load(&direction[j, 0], zero) * step)
-    balance_rows(flow, &potentials[0, channel], potentials.shape[1], &supply[0, channel], NULL, zero)
+        add(&potentials[j, channel], direction[j] * step)
+    balance_rows(flow, channel, NULL, zero)
     return count if total(energy) <= tolerance else limit + 1
 
 

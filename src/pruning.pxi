@@ -64,9 +64,7 @@ cdef Py_ssize_t list_steep(
             while e + 4 <= starts[i + 1]:
                 limit = load4(&costs[e + 3] - 3)
                 steep = lanes_above(four_squared_drops(own, &potentials[first, 0], &columns[e], 4), limit * bar * limit)
-                while steep:
-                    found[count] = e + lowest_bit(steep)
-                    count, steep = count + 1, steep & (steep - 1)
+                count += append_lanes(steep, e, &found[count + 3] - 3)
                 e += 4
         for e in range(e, starts[i + 1]):
             found[count] = e
@@ -95,15 +93,16 @@ cdef double raise_starved(Flow flow, Forest scratch, Revival rule, pack zero) ex
     cdef const int32_t[::1] columns = flow.all_columns
     cdef const double[::1] costs = flow.all_costs
     cdef int32_t[::1] start = flow.start, head = flow.head
-    cdef int32_t[::1] found = scratch.ranking, ends = scratch.link, rivals = scratch.count
+    cdef int32_t[::1] found = scratch.ranking, ends = scratch.link, rivals = scratch.count, place = scratch.edge
     cdef double[::1] weight = flow.weight
     cdef double[:, ::1] potentials = flow.potentials, stiffness = flow.residual
     cdef Py_ssize_t first = flow.n_rows, count = 0, k, i, j, e, live
     cdef double excess, wanted, saving = 0
+    cdef bint dead
     find_stiffness(flow, stiffness)
     # A node's steep edges share its stiffness, or together they would overshoot.
     for j in range(first, flow.n_nodes):
-        rivals[j] = 0
+        rivals[j], place[j] = 0, 0
     for k in range(list_steep(flow, rule.gradient, found, ends, zero)):
         rivals[first + columns[found[k]]] += 1
     for i in range(first):
@@ -119,20 +118,20 @@ cdef double raise_starved(Flow flow, Forest scratch, Revival rule, pack zero) ex
             saving += (wanted - weight[i]) * lesser(excess, 1) * flow.cost[i] * flow.cost[i]
             weight[i] = wanted
     for i in range(first):
-        live = start[i]
+        for live in range(start[i], start[i + 1]):
+            place[head[live]] = live
         for k in range(ends[i] - rivals[i], ends[i]):
             e = found[k]
             j = first + columns[e]
             excess = sqrt(squared_drop(potentials, i, j, zero)) / (rule.gradient * costs[e]) - 1
             wanted = wanted_weight(rule, excess, lesser(stiffness[i, 0], stiffness[j, 0]), costs[e])
-            while live < start[i + 1] and head[live] < j:
-                live += 1
-            if live == start[i + 1] or head[live] != j:
-                found[count] = e
-                count += 1
-            else:
-                wanted = greater(wanted - weight[live], 0)
-                weight[live] += wanted
+            # A dead edge takes u2's empty place among the ground edges, which saves a branch.
+            dead = place[j] < start[i]
+            live = first - 1 if dead else place[j]
+            wanted = greater(wanted - weight[live], 0)
+            weight[live] += wanted
+            weight[first - 1], found[count] = 0, e
+            count += dead
             saving += wanted * lesser(excess, 1) * costs[e] * costs[e]
     insert_edges(flow, found, count, rule, zero)
     return saving

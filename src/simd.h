@@ -46,8 +46,8 @@ INLINE double quad_greatest(quad a) { return greater(greater(a[0], a[2]), greate
 INLINE quad quad_quotient(quad a, quad b) { return EACH_PAIR(quotient, a, b); }
 
 /* lanes_above gives a bit for each lane in which a > b.
- * append_below writes the lanes of `cost` that are under `limit`, and their
- * numbers counted from `first`, and returns how many. It may write all four. */
+ * append_lanes writes the numbers, counted from `first`, of the lanes in `mask`, and returns how many.
+ * append_below does so for the lanes of `cost` under `limit`, with their costs. Both may write four. */
 #ifdef __AVX2__
 INLINE quad quad_sqrt(quad a) { return _mm256_sqrt_pd(a); }
 INLINE quad quad_abs(quad a) { return _mm256_andnot_pd(splat(-0.0), a); }
@@ -70,13 +70,17 @@ static const int32_t set_lanes[16][16] __attribute__((aligned(64))) = {
     LANES(3, 0, 0, 0), LANES(0, 3, 0, 0), LANES(1, 3, 0, 0), LANES(0, 1, 3, 0),
     LANES(2, 3, 0, 0), LANES(0, 2, 3, 0), LANES(1, 2, 3, 0), LANES(0, 1, 2, 3)};
 
+INLINE int append_lanes(int mask, int32_t first, int32_t *numbers) {
+    __m128i lanes = _mm_load_si128((const __m128i *)(set_lanes[mask] + 8));
+    _mm_storeu_si128((__m128i *)numbers, _mm_add_epi32(lanes, _mm_set1_epi32(first)));
+    return __builtin_popcount(mask);
+}
+
 INLINE int append_below(quad cost, double limit, int32_t first, double *costs, int32_t *numbers) {
     int mask = _mm256_movemask_pd(_mm256_cmp_pd(cost, splat(limit), _CMP_LT_OQ));
     __m256i halves = _mm256_load_si256((const __m256i *)set_lanes[mask]);
-    __m128i lanes = _mm_load_si128((const __m128i *)(set_lanes[mask] + 8));
     _mm256_storeu_ps((float *)costs, _mm256_permutevar8x32_ps(_mm256_castpd_ps(cost), halves));
-    _mm_storeu_si128((__m128i *)numbers, _mm_add_epi32(lanes, _mm_set1_epi32(first)));
-    return __builtin_popcount(mask);
+    return append_lanes(mask, first, numbers);
 }
 #else
 INLINE quad quad_sqrt(quad a) { return EACH_LANE(sqrt, a); }
@@ -87,6 +91,15 @@ INLINE quad quad_sums(quad a, quad b, quad c, quad d) { return (quad){quad_sum(a
 INLINE quad widen(const float *a) { return (quad){a[0], a[1], a[2], a[3]}; }
 INLINE int lanes_above(quad a, quad b) {
     return (a[0] > b[0]) | (a[1] > b[1]) << 1 | (a[2] > b[2]) << 2 | (a[3] > b[3]) << 3;
+}
+
+INLINE int append_lanes(int mask, int32_t first, int32_t *numbers) {
+    int count = 0;
+    for (int lane = 0; lane < 4; lane++) {
+        numbers[count] = first + lane;
+        count += mask >> lane & 1;
+    }
+    return count;
 }
 
 INLINE int append_below(quad cost, double limit, int32_t first, double *costs, int32_t *numbers) {

@@ -24,7 +24,7 @@ cdef extern from "simd.h" nogil:
     quad widen(const float* four)
     quad quad_sums(quad a, quad b, quad c, quad d)
     int lanes_above(quad a, quad b)
-    int lowest_bit "__builtin_ctz"(int bits)
+    int append_lanes(int mask, int32_t first, int32_t* numbers)
     int append_below(quad cost, double limit, int32_t first, double* costs, int32_t* numbers)
     uint64_t bits_of(double a)
     double fine_log(double a)
