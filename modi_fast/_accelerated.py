@@ -67,7 +67,7 @@ class Convex(Accelerated):
     GROUND = 0.038
     LEAST_MASS = 0.001
     KEEP = 0.025
-    RIVALS = 0.99
+    RIVALS = 1.1
     # Step lengths, in monotone steps. After n steps in a row the momentum is n / (n + WARM_UP).
     FIRST_LENGTH = 1.2
     LENGTH = 2.2
@@ -83,10 +83,10 @@ class Convex(Accelerated):
     DECAYED = 4
     EARLY = 15
     CROWD = 1.5
-    ANCHORING = 0.1
+    ANCHORING = 0.12
     EVERY_STEP = 9
-    RISING = 0.95
-    FLOOR = 0.036
+    RISING = 0.96
+    FLOOR = 0.035
     # With fewer costly edges than this share of the nodes, as for a small spot, the flux must find
     # its way through empty pixels, and pruning holds back.
     CONCENTRATED = 0.63
@@ -94,22 +94,24 @@ class Convex(Accelerated):
     # leaves only SETBACK of the boost to the next.
     FIRST_REVIVAL = 2.7
     SPACING = 1.3
-    GAP = 2
+    GAP = 2.1
     BOOST = 0.59
-    QUIET = 0.2
-    REST = 1.3
-    SETBACK = 0.13
+    QUIET = 0.23
+    REST = 1.4
+    SETBACK = 0.12
     # The stopping rule: see `settled`.
     LEAST_STEPS = 10
     MORE_STEPS = 14
     WINDOW = 0.7
     LAG = 1
-    CHANGE = 1
-    LATE = 1.2
-    DRIFT = 3.2
+    CHANGE = 0.9
+    GREY = 0.5
+    FADE = 14
+    LATE = 0.7
+    DRIFT = 3.4
     SAVING = 5.1
     FEW_FOR_CHANGE = 83
-    FEW_FOR_DRIFT = 61
+    FEW_FOR_DRIFT = 54
 
     def __init__(self, network: Network, options: Options) -> None:
         super().__init__(network, options)
@@ -126,7 +128,9 @@ class Convex(Accelerated):
         self._drift = self._last_drift = self._saving = self._sharers = self._threshold = self._rising = 0.0
 
     def solve(self) -> None:
-        accuracy = self.ACCURACY / (len(self.values) + 1) ** self.TIGHTENING
+        accuracy = (
+            self.ACCURACY / (len(self.values) + 1) ** self.TIGHTENING * (self.GREY if self.flow.channels == 1 else 1)
+        )
         self._last_drift = self._drift
         cost, slack, self._drift, self._sharers = self._solve_to(accuracy, 1 / self._length)
         # Sending the residual to where it belongs would cost about gamma <phi, r> more.
@@ -149,15 +153,17 @@ class Convex(Accelerated):
             return False
         tol *= math.pow(self._strictness, 0.1) / (1 + self.FEW_FOR_CHANGE / self._sharers)
         recent = self.values[max(0, int(self.WINDOW * k - self.LAG)) :]
-        return max(recent) - min(recent) <= self.CHANGE * value * tol * min(
-            1, max(self.LATE / (k * math.sqrt(tol)), 0.25)
-        )
+        last = self.values[-4:]
+        change = math.sqrt((max(recent) - min(recent)) * (max(last) - min(last)) * k / 3)
+        return change <= self.CHANGE * value * tol * min(1, max(self.LATE / (k * math.sqrt(tol)), 0.25))
 
     def step(self) -> None:
         k, flow, tol = len(self.values), self.flow, min(self.options.tol, 3 * USUAL_TOL)
         typical = self.typical_flux() ** (1 / (2 - self.beta))
         spread = min(1, self._sharers / (self.CONCENTRATED * flow.n_nodes))
-        share = self.DECAYED * tol * self._strictness**0.1 * (1 + self.EARLY / k**2)
+        share = (
+            self.DECAYED * tol * self._strictness**0.1 * (1 + self.EARLY / k**2) * max(min(1, self.FADE / k) ** 2, 0.1)
+        )
         self._threshold = typical * spread * min(share, self.CROWD * flow.n_nodes / flow.n_live)
         self._rising = self.RISING * spread**0.15
         floor = self.FLOOR * tol * typical / self.dearest

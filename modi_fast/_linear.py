@@ -12,6 +12,8 @@ DIAGONAL_ITERATIONS = 25
 FEW_CYCLES = 3  # live edges for each node, of which the auxiliary nodes' are 1.5
 # A factorization costs about as much as this many iterations.
 STALLED = 300
+# After solves of more iterations than this, the tolerance is tightened.
+EASY = 4
 # An edge under this share of the cost scale ties its ends together.
 STIFF = 0.01
 # With so few nodes the forest costs next to nothing, and is the safer choice.
@@ -28,13 +30,16 @@ class ConjugateGradients:
 
     def __init__(self, flow: "kernels.Flow", forest: "kernels.Forest", limit: int, use_forest: bool) -> None:
         self._flow, self._forest, self._limit = flow, forest, limit
-        self._use_forest = use_forest
+        self._use_forest, self._caution = use_forest, 1.0
 
     def solve(self, tolerance: float) -> bool:
         flow = self._flow
         if not self._use_forest:
             limit = DIAGONAL_ITERATIONS if flow.n_live < FEW_CYCLES * flow.n_nodes else STALLED
-            if kernels.conjugate_gradients(flow, None, tolerance, limit) <= limit:
+            count = kernels.conjugate_gradients(flow, None, tolerance * self._caution, limit)
+            if count <= limit:
+                # The residual understates the error by the condition number, which the count betrays.
+                self._caution = (self._caution + (1 if count <= EASY else (EASY / count) ** 2)) / 2
                 return True
             self._use_forest = True
         return kernels.conjugate_gradients(flow, self._forest, tolerance, self._limit) <= self._limit

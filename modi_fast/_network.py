@@ -139,7 +139,9 @@ def from_costs(G: Floats, H: Floats, C: Floats, options: Options, swapped: bool 
     columns, costs = np.empty(count + len(heavy), np.int32), np.empty(count + len(heavy))
     columns[:count] = np.broadcast_to(np.arange(len(heavy), dtype=np.int32), C.shape)[kept]
     costs[:count] = C[kept]
-    supply = np.concatenate([light, (kernels.channel_totals(heavy)[0] - kernels.channel_totals(light)[0])[None], -heavy])
+    supply = np.concatenate(
+        [light, (kernels.channel_totals(heavy)[0] - kernels.channel_totals(light)[0])[None], -heavy]
+    )
     return _with_auxiliary_nodes(starts, columns, costs, supply, options, float(C.min()), swapped)
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _checks
 from ._types import Floats, Indices
-from ._voting import winners
+from ._voting import encode, winners
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,7 +76,7 @@ class Protocol:
             raise ValueError(f"labels must have one entry for each image, got shape {found.shape}")
         if any(label is None or label != label for label in found.tolist()):
             raise ValueError("labels must not hold None or NaN; leave out the images that have no label")
-        self.classes, first, self.codes = np.unique(found, return_index=True, return_inverse=True)
+        self.classes, self.codes = encode(found)
         test_size = _checks.number("test_size", test_size, 0, 1, "()")
         self._folds = _checks.integer("folds", folds, 2)
         if not 2 <= len(self.classes) < len(found):
@@ -85,7 +85,7 @@ class Protocol:
                 f"for {len(found)} images"
             )
         generator = np.random.default_rng(_checks.integer("seed", seed, 0))
-        members = [np.flatnonzero(self.codes == code) for code in np.argsort(first)]
+        members = [np.flatnonzero(self.codes == code) for code in dict.fromkeys(self.codes.tolist())]
         # Rounding first keeps 0.3 * 10 at 3.
         counts = [min(math.ceil(round(test_size * len(images), 9)) or 1, len(images) - 1) for images in members]
         # Training images are listed class by class, shuffled, so that dealing them out gives stratified folds.

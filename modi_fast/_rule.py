@@ -35,7 +35,9 @@ class Rule(ABC):
         if self.raised:
             stand_in = min(ZERO_COST * self.scale, costs[costs > 0].min(initial=np.inf) / 100)
             costs = np.maximum(costs, max(stand_in, least))
-        self.flow = kernels.Flow(network.starts, network.columns, costs, network.ground_cost, network.supply, unit, self.beta, shift)
+        self.flow = kernels.Flow(
+            network.starts, network.columns, costs, network.ground_cost, network.supply, unit, self.beta, shift
+        )
         self.forest = kernels.Forest(self.flow)
         self.solver = make_solver(options.linear_solver, self.flow, self.forest, network)
         # The cost after each solve, in the flow's units

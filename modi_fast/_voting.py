@@ -1,8 +1,20 @@
 """The vote of the nearest neighbours. `codes` holds each query's neighbours' classes, nearest first."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from ._types import Indices
+
+
+def encode(labels: NDArray[Any]) -> tuple[NDArray[Any], Indices]:
+    """The classes in order, with numbers that are written as text by value, and each label's place."""
+    classes, codes = np.unique(labels, return_inverse=True)
+    if not all(isinstance(name, str) and name.isdecimal() for name in classes):
+        return classes, codes
+    order = np.argsort([float(name) for name in classes], kind="stable")
+    return classes[order], np.argsort(order)[codes]
 
 
 def count_votes(codes: Indices, n_classes: int) -> Indices:

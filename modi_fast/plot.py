@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike, NDArray
 
 try:
     from matplotlib.axes import Axes
-    from matplotlib.collections import LineCollection
 except ImportError as error:
     raise ImportError("plots need matplotlib: pip install matplotlib, or the extra [plot]") from error
 
@@ -21,12 +20,13 @@ from ._pair import describe_pair
 from ._protocol import Evaluation
 from ._transport import Transport
 from ._types import Floats, ImageLike, Images, Model, Size
+from ._voting import encode
 
 __all__ = ["convergence", "cost_matrix", "cv_grid", "flows", "landscape", "nearest", "sensitivity"]
 
 _RGB = (("red", "#d62728"), ("green", "#1a9641"), ("blue", "#1f5fd6"))
-# Fluxes under this share of the largest would be invisible.
-_FAINT = 0.02
+# Fluxes under this share of the largest would only clutter the picture.
+_FAINT = 0.08
 
 
 def _axes(ax: Axes | None, width: float, height: float) -> Axes:
@@ -45,13 +45,17 @@ def _pixels(image: object, name: str, size: Size, pool: int | None, data_range: 
     return np.clip(pixels / 255, 0, 1)
 
 
-def _show(ax: Axes, image: Floats, left: float, alpha: float = 1.0) -> Floats:
-    """Draw an image with its longer side 1, and return its pixels' centres."""
-    height, width = image.shape[:2]
-    step = 1 / max(height, width)
-    ax.imshow(image, extent=(left, left + width * step, height * step, 0), alpha=alpha, interpolation="nearest")
-    rows, columns = np.indices((height, width)).reshape(2, -1)
-    return np.column_stack([left + (columns + 0.5) * step, (rows + 0.5) * step])
+def _show(ax: Axes, image: Floats, left: float, alpha: float = 1.0) -> float:
+    """Draw an image with its longer side 1, and return its middle."""
+    height, width = np.divide(image.shape[:2], max(image.shape[:2]))
+    ax.imshow(image, extent=(left, left + width, height, 0), alpha=alpha, interpolation="nearest")
+    return float(left + width / 2)
+
+
+def _centres(image: Floats) -> Floats:
+    """The (x, y) of each pixel, where `_show` draws it."""
+    centres: Floats = (np.indices(image.shape[:2]).reshape(2, -1).T[:, ::-1] + 0.5) / max(image.shape[:2])
+    return centres
 
 
 def flows(
@@ -64,10 +68,12 @@ def flows(
     pool: int | None = None,
     data_range: float | None = None,
 ) -> NDArray[Any]:
-    """Draw each channel's flux from `a` to `b`, on one of the axes each.
+    """Draw `a`, each channel's flux over a pale copy of it, and `b`.
 
-    A line joins two pixels that exchange mass. A dot marks mass that passes through u1 or u2.
-    `result` is from ``transport(a, b)``; give the same `size`, `pool` and `data_range` here.
+    An arrow runs from a pixel of `a` to the place of a pixel of `b`. A dot marks mass that leaves
+    `a` through u1 or u2, and a ring mass that reaches `b` that way. `result` is from
+    ``transport(a, b)``; give the same `size`, `pool` and `data_range` here. `ax` holds one of the
+    axes for each channel, and optionally one before and one after them for the images.
     """
     first, second = _pixels(a, "a", size, pool, data_range), _pixels(b, "b", size, pool, data_range)
     pixels, channels = (first.size + second.size) // 3, result.flux.shape[1]
@@ -78,26 +84,45 @@ def flows(
     if ax is None:
         import matplotlib.pyplot as plt
 
-        ax = plt.subplots(channels, figsize=(7, 3.1 * channels), layout="constrained")[1]
+        ax = plt.subplots(1, channels + 2, figsize=(3 * channels + 6, 3.3), layout="constrained")[1]
     axes = np.ravel(np.array(ax, dtype=object))
-    if len(axes) != channels:
-        raise ValueError(f"ax must hold {channels} axes, one for each channel, got {len(axes)}")
-    shares = np.abs(result.flux) / (
-        np.abs(result.flux[result.edges[:, 1] < pixels]).max(initial=0) or np.abs(result.flux).max() or 1
-    )
-    left = first.shape[1] / max(first.shape[:2]) + 0.25
-    for channel, panel in enumerate(axes):
+    if len(axes) not in (channels, channels + 2):
+        raise ValueError(f"ax must hold {channels} or {channels + 2} axes for {channels} channel(s), got {len(axes)}")
+    panels = axes if len(axes) == channels else axes[1:-1]
+    if len(axes) > channels:
+        for panel, image, name in ((axes[0], first, "a"), (axes[-1], second, "b")):
+            _show(panel, image, 0)
+            panel.set_title(name)
+    centres = np.concatenate([_centres(first), _centres(second)])
+    shares = np.abs(result.flux) / (np.abs(result.flux).max() or 1)
+    for channel, panel in enumerate(panels):
         name, colour = _RGB[channel] if channels == 3 else (f"channel {channel}" if channels > 1 else "grey", "k")
-        centres = np.concatenate([_show(panel, first, 0, 0.8), _show(panel, second, left, 0.8)])
-        share = np.minimum(shares[:, channel], 1)
-        direct = (share > _FAINT) & (result.edges[:, 1] < pixels)
-        widths = 1.2 * share[direct]
-        panel.add_collection(
-            LineCollection(list(centres[result.edges[direct]]), linewidths=widths, colors=colour, alpha=0.5)
+        _show(panel, first, 0, alpha=0.18)
+        share, direct = shares[:, channel], result.edges[:, 1] < pixels
+        # The flux may run from an edge's second node to its first.
+        ends = np.where(result.flux[:, channel, None] >= 0, result.edges, result.edges[:, ::-1])
+        shown = direct & (share > _FAINT)
+        tails, heads = centres[ends[shown]].transpose(1, 0, 2)
+        colours = [(colour, opacity) for opacity in np.sqrt(share[shown])] or colour
+        panel.quiver(
+            *tails.T,
+            *(heads - tails).T,
+            color=colours,
+            angles="xy",
+            scale_units="xy",
+            scale=1,
+            width=0.005,
+            minlength=0,
         )
-        aside = (share > _FAINT) & ~direct
-        panel.scatter(*centres[result.edges[aside, 0]].T, s=9 * share[aside], c=colour, linewidths=0)
-        panel.set(title=name, xlim=(0, centres[:, 0].max() + 0.03), ylim=(centres[:, 1].max() + 0.03, 0))
+        in_a = result.edges[:, 0] < first.size // 3
+        for side, face in ((in_a, colour), (~in_a, "none")):
+            shown = side & ~direct & (share > _FAINT)
+            places = centres[result.edges[shown, 0]].T
+            panel.scatter(*places, s=16 * share[shown], facecolors=face, edgecolors=colour, linewidths=0.4, alpha=0.6)
+        panel.set_title(name)
+    right, bottom = centres.max(axis=0) + centres.min(axis=0)
+    for panel in axes:
+        panel.set(xlim=(0, right), ylim=(bottom, 0))
         panel.set_axis_off()
     return axes
 
@@ -174,7 +199,7 @@ def nearest(
         zip([query, *(images[i] for i in order)], ["query", *captions], strict=True)
     ):
         left = 1.08 * place + 0.2 * (place > 0)
-        middle = _show(ax, _pixels(image, "an image", 160, None, None), left)[:, 0].mean()
+        middle = _show(ax, _pixels(image, "an image", 160, None, None), left)
         ax.text(middle, 1.04, caption, ha="center", va="top", parse_math=False)
     ax.set(xlim=(0, left + 1), ylim=(1.35, 0))
     ax.set_axis_off()
@@ -188,7 +213,8 @@ def landscape(
     values = _distances(distances, None if labels is None else len(labels), "labels")
     ax, places = _axes(ax, 8, 3.5), np.arange(len(values))
     if labels is not None:
-        names, codes, counts = np.unique(np.array(list(labels)), return_inverse=True, return_counts=True)
+        names, codes = encode(np.array(list(labels)))
+        counts = np.bincount(codes)
         places = np.argsort(np.argsort(codes, kind="stable"))
         ends = np.cumsum(counts) - 0.5
         for end, count in zip(ends[::2], counts[::2], strict=True):

@@ -117,7 +117,7 @@ def test_plots_draw_their_data_on_the_given_axes(pair, coloured):
     result, scores = mf.transport(*pair), evaluate(*coloured, metric="histogram", k=[1, 6], splits=2)
     axes = Figure().subplots(9)
     assert plot.flows(*pair, result, axes[:3]).tolist() == axes[:3].tolist()
-    assert all(len(ax.collections[0].get_segments()) > 20 for ax in axes[:3])
+    assert all(ax.collections[0].N > 20 for ax in axes[:3])
     shown = plot.cost_matrix(*pair, axes[3]).images[0].get_array()
     assert shown.count() == np.sum(oracle.dense_costs(*pair)[2] < 0.125)
     assert plot.convergence(result, axes[4]).lines[0].get_ydata()[-1] == result.value

@@ -76,7 +76,9 @@ def test_summaries(pixels, channels):
     values = image.ravel()
     assert kernels.value_range(values) == (values.min(), values.max())
     assert np.isnan(kernels.value_range(np.append(values, np.nan))).all()
-    np.testing.assert_allclose(kernels.luma(image)[..., 0], image @ oracle.LUMA if channels == 3 else image.mean(axis=2))
+    np.testing.assert_allclose(
+        kernels.luma(image)[..., 0], image @ oracle.LUMA if channels == 3 else image.mean(axis=2)
+    )
     np.testing.assert_array_equal(kernels.padded_planes(image[0]), np.pad(image[0].T, ((0, 0), (0, 3)), "edge"))
     assert kernels.channel_totals(image[0])[0].tolist() == [math.fsum(column) for column in image[0].T]
 

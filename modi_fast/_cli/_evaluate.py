@@ -175,9 +175,10 @@ def _show(result: Evaluation) -> None:
     often = "" if result.cv_accuracy is None else f", chosen in {count} of {len(result.chosen)} splits"
     print(f"\n{result.metric}: accuracy {result.accuracy:.1%}, spread {100 * result.spread:.1f} ({setting}{often})")
     print("Each class's sensitivity, and the mean count of its test images by predicted class:")
-    rows = []
+    rows, is_short = [], max(map(len, result.classes)) <= 6
     for place, (name, shares) in enumerate(zip(result.classes, result.sensitivities.T, strict=True)):
         scores = ("untested", "") if np.isnan(shares[0]) else (f"{shares.mean():.1%}", f"{100 * shares.std():.1f}")
         counts = (f"{count:.1f}" if count >= 0.05 else "." for count in result.confusion[:, place].mean(axis=0))
-        rows.append((f"#{place + 1}", name, *scores, *counts))
-    print_table(("", "class", "sensitivity", "spread", *(row[0] for row in rows)), rows, text_columns=2)
+        rows.append((name if is_short else f"#{place + 1} {name}", *scores, *counts))
+    columns = (name if is_short else f"#{place + 1}" for place, name in enumerate(result.classes))
+    print_table(("class", "sensitivity", "spread", *columns), rows)

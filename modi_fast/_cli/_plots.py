@@ -64,8 +64,8 @@ def _flows(args: argparse.Namespace) -> None:
     a, b = (read(path, str(path), options).pixels for path in (args.a, args.b))
     result = transport(args.a, args.b, **given_options(args))
     channels = result.flux.shape[1]
-    figure = _figure(7, 3.1 * channels)
-    plot.flows(a, b, result, figure.subplots(channels), data_range=255)
+    figure = _figure(2.6 * (channels + 2), 2.9)
+    plot.flows(a, b, result, figure.subplots(1, channels + 2), data_range=255)
     save(figure, output)
 
 
