@@ -13,7 +13,8 @@ from ._folders import has_image_suffix
 from ._label_text import Row, decodings, tables
 
 _LABEL_HEADER = re.compile(r"(class|label|category|species|target|y)(e?s|[ _-]?(name|label|id))?", re.IGNORECASE)
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null"}
+_MISSING = re.compile(r"na|#?n/a|nan|null|#[a-z/0]+[!?]", re.IGNORECASE)
+_NUMBER = re.compile(r"'?([+-]?\d{1,15}([.,]\d{1,15})?(e[+-]\d\d)?)", re.IGNORECASE)
 
 
 class NotALabelFile(ValueError):
@@ -79,8 +80,10 @@ def read_labels(path: Path, images: Sequence[Path], encoding: str | None, column
         if not cells[0].startswith("#") or _names_image(finder, cells, names) or line == rows[0][0]
     ]
     first = next(place for place, (_, cells) in enumerate(rows) if _names_image(finder, cells, names))
-    above = [cells for _, cells in rows[:first] if sum(map(bool, cells)) > 1]
-    header = above[-1] if above else []
+    above = [place for place in range(first) if sum(map(bool, rows[place][1])) > 1]
+    # The header is the last row above that has a title for the labels, or else the last of all.
+    titled = [place for place in above if any(map(_LABEL_HEADER.fullmatch, rows[place][1]))] or above
+    header, first = (rows[titled[-1]][1], titled[-1] + 1) if titled else ([], first)
     rows = [(line, cells) for line, cells in rows[first:] if cells != header]
     labels = _match(path, finder, rows, names, _label_column(path, header, rows, names, column))
     foreign = next((label for label in labels.of_image.values() if not label.isascii()), None)
@@ -124,17 +127,24 @@ def _label_column(path: Path, header: list[str], rows: list[Row], names: int, wa
     return candidates[0]
 
 
+def _label(cell: str) -> str:
+    """A spreadsheet may write the class 8 as 8.0, 8,00 or 8.0E+00, and an empty cell as an error."""
+    if number := _NUMBER.fullmatch(unicodedata.normalize("NFKC", cell)):
+        value = float(number[1].replace(",", "."))
+        return str(int(value)) if value.is_integer() and not cell.isdecimal() else number[1]
+    return "" if _MISSING.fullmatch(cell) else unicodedata.normalize("NFC", cell)
+
+
 def _match(path: Path, finder: _Finder, rows: list[Row], names: int, column: int) -> Labels:
     labels = Labels({}, [])
     for line, cells in rows:
         name, images = _cell(cells, names), finder.find(_cell(cells, names))
-        # A spreadsheet may write the class 8 as 8.0 or 8,00.
-        label = re.sub(r"^(-?\d+)[.,]0{1,2}$", r"\1", unicodedata.normalize("NFC", _cell(cells, column)))
+        label = _label(_cell(cells, column))
         if len(images) > 1:
             raise ValueError(f"{path}, line {line}: {name} fits {len(images)} images; write its folder and suffix too")
         if not images:
             labels.without_image.append(name or f"line {line}")
-        elif label.casefold() not in _MISSING and labels.of_image.setdefault(images[0], label) != label:
+        elif label and labels.of_image.setdefault(images[0], label) != label:
             raise ValueError(
                 f"{path}, line {line}: {name} is labelled both {labels.of_image[images[0]]!r} and {label!r}"
             )

@@ -49,6 +49,9 @@ def decodings(path: Path, encoding: str | None) -> tuple[dict[str, str], bool]:
     except LookupError:
         raise ValueError(f"--encoding {encoding!r} is not a known text encoding") from None
     except UnicodeError as error:
+        lenient = data.decode("utf-8", "replace")
+        if not known and sum(not letter.isascii() for letter in lenient) > 3 * lenient.count("\ufffd"):
+            known = "utf-8"  # with a stray byte
         if known:
             raise ValueError(f"{path} is not valid {known} ({error}); name its encoding with --encoding") from None
     texts = {}
