@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ._accelerated import USUAL_TOL, Convex
+from ._accelerated import USUAL_TOL
+from ._convex import Convex
 from ._dynamics import Run, run
 from ._kernels import kernels
 from ._rule import Rule

@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from ._accelerated import Concave, Convex
+from ._concave import Concave
+from ._convex import Convex
 from ._euler import Euler
 from ._kernels import kernels
 from ._network import Network

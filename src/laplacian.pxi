@@ -9,6 +9,8 @@ import numpy as np
 
 # Every node leaks at least this share of its degree, so that no eigenvalue is lost in rounding.
 cdef double LEAST_LEAK = 1e-14
+# The damping of a Jacobi step. The eigenvalues reach 2, so it must be under 1.
+cdef double FREE_STEP = 0.9
 
 
 cdef enum:
@@ -183,8 +185,10 @@ cdef Py_ssize_t iterate_pack(
         relay_forks(flow, &curvature, zero)
         step, previous = divide(energy, curvature), energy
         count += 1
+    # The last preconditioned residual is at hand, and a damped step along it costs no product.
+    cdef double damping = FREE_STEP if forest is None else 0
     for j in range(first, n):
-        add(&potentials[j, channel], direction[j] * step)
+        add(&potentials[j, channel], direction[j] * step + (product[j] + level) * damping)
     balance_rows(flow, channel, NULL, zero)
     return count if total(energy) <= tolerance else limit + 1
 

@@ -1,0 +1,138 @@
+"""The accelerated rule for beta <= 1: a guessed start, momentum in log x, pruning and revival.
+
+The constants come from a random search for the least work that kept the error well under `tol`
+on photographs and awkward pairs. benchmarks/accuracy.py checks them on fresh pairs.
+"""
+
+import math
+
+from ._accelerated import USUAL_TOL, Accelerated
+from ._kernels import kernels
+from ._network import Network
+from ._options import Options
+from ._stopping import StoppingRule
+
+# The start: see start_guessed. An edge needs a share of KEEP, or of RIVALS over the mean degree.
+DECAY = 5.0
+GROUND = 0.038
+LEAST_MASS = 1e-3
+KEEP = 0.025
+RIVALS = 0.8
+
+# Step lengths, in monotone steps. After n steps in a row the momentum is n / (n + WARM_UP), and
+# at most 1 - FRICTION. A rise of the value by RISE tol drops it.
+FIRST_LENGTH = 1.2
+LENGTH = 2.4
+WARM_UP = 3.3
+FRICTION = 0.03
+RISE = 0.2
+
+# The error of solve k has ACCURACY / k^TIGHTENING of the value as its energy. With one channel
+# the network is nearer a tree, and the error is harder to see.
+ACCURACY = 0.0076
+TIGHTENING = 2.2
+ONE_CHANNEL = 0.45
+
+# An edge is dead under DECAYED (1 + EARLY / k^2) tol of the typical x. A run that lasts past
+# FADE steps may be held up by pruning, so the threshold then falls. RISING and ANCHORING: see prune.
+DECAYED = 3.9
+EARLY = 14.0
+FADE = 16.0
+RISING = 0.94
+ANCHORING = 0.015
+# From this step on few edges die, and every third step prunes.
+LATE_PRUNING = 8
+# No weight falls under this many tol of the typical one.
+FLOOR = 0.05
+# With fewer costly edges than this share of the nodes, as for a small spot, the flux must find
+# its way through empty pixels, and pruning holds back.
+CONCENTRATED = 0.5
+
+# Revivals come at step FIRST_REVIVAL and then at SPACING k + GAP, or REST times later if one
+# saved less than QUIET tol. One that raises the value leaves only SETBACK of the boost.
+FIRST_REVIVAL = 3
+SPACING = 1.3
+GAP = 2.1
+QUIET = 0.23
+REST = 1.4
+BOOST = 0.5
+SETBACK = 0.1
+
+
+class Convex(Accelerated):
+    """The optimum is unique, so any start will do, and a pruned edge may come back."""
+
+    def __init__(self, network: Network, options: Options) -> None:
+        super().__init__(network, options)
+        degree = len(network.costs) / math.sqrt(network.n_light * network.n_heavy)
+        keep = min(KEEP, RIVALS / degree) if options.prune else 0
+        kernels.start_guessed(self.flow, DECAY / self.scale, GROUND, LEAST_MASS, keep)
+        self._tol = min(options.tol, 3 * USUAL_TOL)
+        strictness = min(1, options.tol / USUAL_TOL)
+        self._decayed = DECAYED * self._tol * math.pow(strictness, 0.1)
+        self._accuracy = ACCURACY * (ONE_CHANNEL if self.flow.channels == 1 else 1)
+        # The step's eigenvalues lie between (1 - beta) / (3 - beta) and 1, which sets the best heavy ball.
+        root = math.sqrt((1 - self.beta) / (3 - self.beta))
+        self._length = min(LENGTH, 3.6 / (1 + root) ** 2)
+        self._most_momentum = min(1 - FRICTION * math.sqrt(strictness), ((1 - root) / (1 + root)) ** 2)
+        self._stopping = StoppingRule(options.tol)
+        self._streak, self._revived, self._boost = 0, 0, BOOST
+        self._next_revival: float = FIRST_REVIVAL
+        self._drift = self._saving = self._sharers = self._typical = self._spread = 0.0
+
+    def solve(self) -> None:
+        accuracy = self._accuracy / (len(self.values) + 1) ** TIGHTENING
+        cost, slack, self._drift, self._sharers = self._solve_to(accuracy, 1 / self._length)
+        # Sending the residual to where it belongs would cost about gamma <phi, r> more.
+        self.values.append(cost + self.gamma * slack if -cost < 2 * slack < cost else cost)
+
+    def settled(self) -> bool:
+        return self._stopping.is_met(self.values, self._drift, self._saving, self._sharers)
+
+    def step(self) -> None:
+        values, flow = self.values, self.flow
+        k = len(values)
+        self._typical = self.typical_flux() ** (1 / (2 - self.beta))
+        self._spread = min(1.0, self._sharers / (CONCENTRATED * flow.n_nodes))
+        if k >= self._next_revival:
+            self._revive(k)
+        floor = FLOOR * self._tol * self._typical / self.dearest
+        if k == 1:
+            kernels.step_momentum(flow, FIRST_LENGTH, 0, floor)
+        elif self._streak and values[-1] > values[-2] * (1 + RISE * self._tol):
+            self._streak = 0
+            self._boost *= SETBACK if self._revived == k - 1 else 1
+            kernels.step_momentum(flow, 1, 0, floor)
+        else:
+            self._streak += 1
+            momentum = min(self._streak / (self._streak + WARM_UP), self._most_momentum)
+            kernels.step_momentum(flow, self._length, momentum, floor)
+
+    def prune(self) -> None:
+        k = len(self.values)
+        if k < LATE_PRUNING or k % 3 == 0:
+            kernels.prune(self.flow, self._threshold(k), RISING * self._spread**0.15, ANCHORING)
+
+    def _threshold(self, k: int) -> float:
+        fading = 1.0 if k < FADE else max((FADE / k) ** 2, 0.1)
+        share = self._decayed * (1 + EARLY / (k * k)) * fading
+        # In a dense network the flux is at first spread thinly over all edges.
+        return self._typical * self._spread * min(share, self.flow.n_nodes / self.flow.n_live)
+
+    def _revive(self, k: int) -> None:
+        self._saving = kernels.revive(self.flow, self.forest, self._threshold(k), self._boost)
+        is_quiet = self._spread == 1 and self._saving < QUIET * self._tol * self.values[-1]
+        self._revived, self._next_revival = k, (SPACING * k + GAP) * (REST if is_quiet else 1)
+
+    def sharpen_potentials(self) -> None:
+        """The value hardly depends on the potentials where little flows, but a lower bound does.
+
+        Monotone steps, with tight solves and a revival each, settle them.
+        """
+        flow, typical = self.flow, self._typical
+        for _ in range(10):
+            kernels.measure(flow, 0, 0)
+            kernels.revive(flow, self.forest, 1e-3 * typical, BOOST)
+            kernels.step_momentum(flow, 1, 0, 1e-6 * typical / self.dearest)
+            kernels.assemble(flow)
+            self.solver.solve(1e-12 * self.values[-1])

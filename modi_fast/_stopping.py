@@ -1,0 +1,54 @@
+"""When a convex run is within `tol` of its optimum: an estimate, since a proof would cost far more."""
+
+import math
+
+from ._accelerated import USUAL_TOL
+
+# A run takes LEAST_STEPS, and up to MORE_STEPS beyond them if few edges share its cost.
+LEAST_STEPS = 11
+MORE_STEPS = 14
+# "Few" is about this many. Such a cost falls in stairs, so every test is finer for it.
+FEW = 80
+# The error falls about as 1 / k^2, so the change since step WINDOW k measures it, as does k times
+# the last steps' change. Their geometric mean must be under CHANGE tol. A run of more than
+# LATE / sqrt(tol) steps is falling more slowly than that, and must change less.
+WINDOW = 0.72
+CHANGE = 0.95
+LATE = 0.58
+# Conductivities can be on the move while the value is level. These limits are in units of tol.
+DRIFT = 5.0
+SAVING = 5.0
+# Noise can fail those tests for ever. A run of LONG times the least steps also ends if its lowest
+# value has moved by less than STALLED tol in its last third, and it is near that value now.
+LONG = 5
+STALLED = 0.1
+
+
+class StoppingRule:
+    def __init__(self, tol: float) -> None:
+        self._tol = min(tol, 10 * USUAL_TOL)
+        ratio = self._tol / USUAL_TOL
+        self._patience = max(math.pow(max(ratio, 1e-3), -0.55), 0.5)
+        # At a fine tolerance there are more plateaus to mistake for the end, and the drift is mostly noise.
+        self._change = CHANGE * math.pow(min(ratio, 1), 0.15)
+        self._drift = DRIFT * math.pow(min(ratio, 1), -0.2)
+        self._last_drift = math.inf
+
+    def is_met(self, values: list[float], drift: float, saving: float, sharers: float) -> bool:
+        """`drift` and `sharers` are from the kernel `measure`, and `saving` from the last `revive`."""
+        k, value = len(values), values[-1]
+        drift, self._last_drift = drift + self._last_drift, drift
+        crowd = sharers / (sharers + FEW)
+        least = (LEAST_STEPS + MORE_STEPS * (1 - crowd)) * self._patience
+        if k < least or value == 0:
+            return value == 0
+        if k > LONG * least and k % 4 == 0:
+            before, since = min(values[k // 3 : 2 * k // 3]), min(values[2 * k // 3 :])
+            if abs(before - since) + value - since <= STALLED * self._tol * value:
+                return True
+        tol = self._tol * crowd
+        if drift > self._drift * tol * value or saving > SAVING * tol * value:
+            return False
+        recent, last = values[max(int(WINDOW * k) - 1, 0) :], values[-max(4, k // 8) :]
+        change = math.sqrt((max(recent) - min(recent)) / value * (max(last) - min(last)) / value * k / (len(last) - 1))
+        return change <= self._change * tol * min(1, max(LATE**2 / (k * k * tol), 0.3))
