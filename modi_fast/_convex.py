@@ -13,30 +13,31 @@ from ._options import Options
 from ._stopping import StoppingRule
 
 # The start: see start_guessed. An edge needs a share of KEEP, or of RIVALS over the mean degree.
-DECAY = 5.0
-GROUND = 0.038
-LEAST_MASS = 1e-3
-KEEP = 0.025
-RIVALS = 0.8
+# Below beta = 1 the flux spreads out, and so does the guess.
+SHARPNESS = 17.0
+ROUNDS = 4
+SPARE = 0.18
+KEEP = 0.026
+RIVALS = 1.5
 
 # Step lengths, in monotone steps. After n steps in a row the momentum is n / (n + WARM_UP), and
 # at most 1 - FRICTION. A rise of the value by RISE tol drops it.
-FIRST_LENGTH = 1.2
+FIRST_LENGTH = 1.04
 LENGTH = 2.4
-WARM_UP = 3.3
+WARM_UP = 2.7
 FRICTION = 0.03
 RISE = 0.2
 
 # The error of solve k has ACCURACY / k^TIGHTENING of the value as its energy. With one channel
 # the network is nearer a tree, and the error is harder to see.
-ACCURACY = 0.0076
+ACCURACY = 0.008
 TIGHTENING = 2.2
 ONE_CHANNEL = 0.45
 
 # An edge is dead under DECAYED (1 + EARLY / k^2) tol of the typical x. A run that lasts past
 # FADE steps may be held up by pruning, so the threshold then falls. RISING and ANCHORING: see prune.
 DECAYED = 3.9
-EARLY = 14.0
+EARLY = 9.0
 FADE = 16.0
 RISING = 0.94
 ANCHORING = 0.015
@@ -48,13 +49,11 @@ FLOOR = 0.05
 # its way through empty pixels, and pruning holds back.
 CONCENTRATED = 0.5
 
-# Revivals come at step FIRST_REVIVAL and then at SPACING k + GAP, or REST times later if one
-# saved less than QUIET tol. One that raises the value leaves only SETBACK of the boost.
-FIRST_REVIVAL = 3
+# Revivals come at step FIRST_REVIVAL and then at SPACING k + GAP. One that raises the value
+# leaves only SETBACK of the boost to the next.
+FIRST_REVIVAL = 2
 SPACING = 1.3
-GAP = 2.1
-QUIET = 0.23
-REST = 1.4
+GAP = 2.6
 BOOST = 0.5
 SETBACK = 0.1
 
@@ -66,7 +65,7 @@ class Convex(Accelerated):
         super().__init__(network, options)
         degree = len(network.costs) / math.sqrt(network.n_light * network.n_heavy)
         keep = min(KEEP, RIVALS / degree) if options.prune else 0
-        kernels.start_guessed(self.flow, DECAY / self.scale, GROUND, LEAST_MASS, keep)
+        kernels.start_guessed(self.flow, self.scale, SHARPNESS * self.beta, ROUNDS, keep, SPARE)
         self._tol = min(options.tol, 3 * USUAL_TOL)
         strictness = min(1, options.tol / USUAL_TOL)
         self._decayed = DECAYED * self._tol * math.pow(strictness, 0.1)
@@ -121,8 +120,7 @@ class Convex(Accelerated):
 
     def _revive(self, k: int) -> None:
         self._saving = kernels.revive(self.flow, self.forest, self._threshold(k), self._boost)
-        is_quiet = self._spread == 1 and self._saving < QUIET * self._tol * self.values[-1]
-        self._revived, self._next_revival = k, (SPACING * k + GAP) * (REST if is_quiet else 1)
+        self._revived, self._next_revival = k, SPACING * k + GAP
 
     def sharpen_potentials(self) -> None:
         """The value hardly depends on the potentials where little flows, but a lower bound does.

@@ -5,8 +5,8 @@ import math
 from ._accelerated import USUAL_TOL
 
 # A run takes LEAST_STEPS, and up to MORE_STEPS beyond them if few edges share its cost.
-LEAST_STEPS = 11
-MORE_STEPS = 14
+LEAST_STEPS = 13
+MORE_STEPS = 10
 # "Few" is about this many. Such a cost falls in stairs, so every test is finer for it.
 FEW = 80
 # The error falls about as 1 / k^2, so the change since step WINDOW k measures it, as does k times

@@ -1,4 +1,4 @@
-# The conductivities: where they start, what their flux costs, and how they move.
+# The conductivities: what their flux costs, and how they move.
 
 from libc.math cimport sqrt
 from libc.stdint cimport int32_t
@@ -9,73 +9,6 @@ cdef float STEEPEST_FALL = -9, STEEPEST_RISE = 1.2
 
 cdef enum:
     CHUNK = 256  # edges whose costs are summed at a time, from the first-level cache
-
-
-def start_uniform(Flow flow):
-    """Bring every edge to life with x = 1."""
-    cdef Py_ssize_t n = flow.n_nodes, i, e
-    with nogil:
-        for i in range(flow.n_rows + 1):
-            flow.start[i] = n + flow.all_starts[i]
-        for e in range(flow.all_starts[flow.n_rows]):
-            flow.head[n + e] = flow.n_rows + flow.all_columns[e]
-            flow.cost[n + e], flow.velocity[n + e] = flow.all_costs[e], 0
-        for e in range(flow.start[flow.n_rows]):
-            flow.weight[e] = 1 / flow.cost[e]
-        flow.weight[flow.n_rows - 1] = 0
-
-
-def start_guessed(Flow flow, double decay, double ground, double least, double keep):
-    """Spread each node's mass over its edges in proportion to exp(-decay C).
-
-    An edge takes the geometric mean of what its two ends offer, and the ground competes with
-    the affinity `ground`. Masses count as at least `least`. A pixel edge starts dead if the mean
-    of its two shares is under `keep`.
-    """
-    cdef const int32_t[::1] starts = flow.all_starts, columns = flow.all_columns
-    cdef const double[::1] costs = flow.all_costs
-    cdef int32_t[::1] head = flow.head
-    cdef double[::1] cost = flow.cost, weight = flow.weight, share = flow.degree, offer = flow.leak
-    cdef float[::1] affinity = flow.velocity
-    cdef Py_ssize_t n = flow.n_nodes, first = flow.n_rows, hub = first - 1, live = n, i, j, e
-    cdef double mass, heavy = 0, own, bar, part
-    with nogil:
-        for e in range(starts[hub]):
-            affinity[e] = rough_exp(clip(<float> (-decay * costs[e]), -60, 0))
-        for j in range(first, n):
-            share[j] = ground
-        for i in range(hub):
-            own = ground
-            for e in range(starts[i], starts[i + 1]):
-                own += affinity[e]
-                share[first + columns[e]] += affinity[e]
-            share[i] = own
-        share[hub] = 1
-        for i in range(n):
-            mass = greater(sqrt(inner(flow.supply, flow.supply, i, flow.channels)), least)
-            share[i], offer[i] = 1 / sqrt(share[i]), sqrt(mass)
-            weight[i] = mass * ground * share[i] * share[i] / cost[i]
-            heavy += mass if i >= first else 0
-        weight[hub] = 0
-        for i in range(hub):
-            flow.start[i] = live
-            own, bar = share[i] * offer[i], keep / share[i]
-            for e in range(starts[i], starts[i + 1]):
-                j = first + columns[e]
-                part = affinity[e] * share[j]
-                head[live], cost[live], weight[live] = j, costs[e], part * own * offer[j]
-                live += part >= bar
-        flow.start[hub] = live
-        part = offer[hub] * offer[hub] / heavy + ground
-        for e in range(starts[hub], starts[first]):
-            j = first + columns[e]
-            head[live], cost[live], weight[live] = j, costs[e], part * offer[j] * offer[j]
-            live += 1
-        flow.start[first] = live
-        for e in range(n, live):
-            weight[e] /= cost[e]
-        for e in range(live):
-            affinity[e] = 0
 
 
 cdef double square_drops(Flow flow, pack zero) except? -1 nogil:

@@ -142,6 +142,20 @@ def test_measure_and_steps(channels, beta):
     np.testing.assert_allclose(state.rule.conductivity(), (x * g) ** (2 / (3 - beta)), rtol=2e-4)
 
 
+def test_guessed_start_is_a_sinkhorn_plan(channels):
+    state = State(channels)
+    network, n = state.network, state.flow.n_nodes
+    kernels.start_guessed(state.flow, 0.3, 8, 200, 0, 0)
+    masses, pixels = np.linalg.norm(network.supply, axis=1), slice(network.starts[-2])
+    edges, outside = (network.rows()[pixels], network.columns[pixels]), 0.6 * np.exp(-4)
+    K, v = np.zeros((network.n_light, network.n_heavy)), np.ones(network.n_heavy)
+    K[edges] = np.exp(-8 * network.costs[pixels] / 0.3)
+    for _ in range(400):
+        u = masses[: len(K)] / (K @ v + outside)
+        v = masses[len(K) + 1 :] / (u @ K + outside)
+    np.testing.assert_allclose(state.rule.conductivity()[n:][pixels], (u[:, None] * K * v)[edges], rtol=1e-3)
+
+
 def test_momentum_carries_the_last_move():
     state = State(3)
     x, _ = state.solve()

@@ -65,7 +65,7 @@ def test_a_stopped_run_resumes(tmp_path, folder, command, expected, stop, jobs):
             with suppress(ProcessLookupError):
                 os.killpg(run.pid, signal.SIGKILL)
     if stop == signal.SIGINT:
-        assert (run.returncode, errors.count("\n")) == (130, 1), errors
+        assert run.returncode == 130 and "modi-fast: stopped" in errors and "Traceback" not in errors
     assert has_a_block(checkpoint) and not output.exists()
     assert command(*arguments)[0] == 0
     np.testing.assert_array_equal(np.load(output), expected)

@@ -105,7 +105,7 @@ def _evaluate(args: argparse.Namespace) -> None:
     }
     with workers_for(args) as workers:
         pictures, labels = read_dataset(dataset, options, workers, args.skip_damaged)
-        settings |= {**given, **grid, "n_jobs": workers.count, "progress": workers.progress}
+        settings |= {**given, **grid, "n_jobs": -1 if args.scheduler else args.jobs, "progress": workers.progress}
         images: Any = pictures
         results = [evaluate(images, labels, metric=metric, **settings) for metric in metrics]
     _report(args, dataset, len(pictures), [(result, {}) for result in results])
