@@ -1,26 +1,15 @@
 """Time and memory, by the size of the images and of the collection."""
 
-import tracemalloc
 from functools import partial
 
 import numpy as np
 import pytest
-from workloads import choose_pairs
+from workloads import choose_pairs, in_new_process, memory_of_distance
 
 import modi_fast as mf
 from modi_fast import _network, _samples
 from modi_fast._features import extract
 from modi_fast._options import Options
-
-
-def peak_megabytes(call):
-    """Every buffer is NumPy's, so this counts all that is reserved, whether or not it is touched."""
-    tracemalloc.start()
-    try:
-        call()
-        return tracemalloc.get_traced_memory()[1] / 1e6
-    finally:
-        tracemalloc.stop()
 
 
 @pytest.mark.parametrize("side", [8, 16, 24, 32, 48, 64, 96, 128])
@@ -33,7 +22,7 @@ def test_image_size(timed, benchmark, note, paths, side):
     if benchmark.stats:
         seconds = benchmark.stats["min"]
         note(edges=edges // len(pairs), ms=1e3 * seconds / len(pairs), ns_per_edge=1e9 * seconds / edges)
-    note(peak_MB=max(map(peak_megabytes, calls)))
+    note(peak_MB=max(in_new_process(memory_of_distance, pair) for pair in pairs))
 
 
 @pytest.fixture(scope="module")

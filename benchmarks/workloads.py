@@ -1,6 +1,9 @@
 """The images and the solvers that the benchmarks time."""
 
 import itertools
+import multiprocessing
+import re
+import resource
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -44,6 +47,25 @@ def choose_pairs(items: list[Any], count: int) -> list[tuple[Any, Any]]:
 
 def installed(name: str) -> bool:
     return bool(find_spec(name.split(".")[0]) and find_spec(name))
+
+
+def peak_megabytes() -> float:
+    """The most memory that this process has held. On Linux, ru_maxrss would include its parent's."""
+    status = Path("/proc/self/status")
+    if status.exists() and (found := re.search(r"VmHWM:\s*(\d+)", status.read_text())):
+        return int(found[1]) * 1.024e-3
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+
+
+def memory_of_distance(pair: Pair) -> float:
+    before = peak_megabytes()
+    mf.distance(*pair)
+    return peak_megabytes() - before
+
+
+def in_new_process(function: Callable[..., Any], *arguments: Any) -> Any:
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        return pool.apply(function, arguments)
 
 
 def ours(pair: Pair, setting: str, **options: Any) -> Callable[[], float]:

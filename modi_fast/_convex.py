@@ -52,8 +52,8 @@ CONCENTRATED = 0.5
 # Revivals come at step FIRST_REVIVAL and then at SPACING k + GAP. One that raises the value
 # leaves only SETBACK of the boost to the next.
 FIRST_REVIVAL = 2
-SPACING = 1.3
-GAP = 2.6
+SPACING = 1.4
+GAP = 3.6
 BOOST = 0.5
 SETBACK = 0.1
 
@@ -75,9 +75,10 @@ class Convex(Accelerated):
         self._length = min(LENGTH, 3.6 / (1 + root) ** 2)
         self._most_momentum = min(1 - FRICTION * math.sqrt(strictness), ((1 - root) / (1 + root)) ** 2)
         self._stopping = StoppingRule(options.tol)
-        self._streak, self._revived, self._boost = 0, 0, BOOST
+        self._streak, self._revived, self._boost, self._rise = 0, 0, BOOST, 1 + RISE * self._tol
         self._next_revival: float = FIRST_REVIVAL
-        self._drift = self._saving = self._sharers = self._typical = self._spread = 0.0
+        self._drift = self._saving = self._sharers = 0.0
+        self._typical = self._threshold = self._rising = self._floor = 0.0
 
     def solve(self) -> None:
         accuracy = self._accuracy / (len(self.values) + 1) ** TIGHTENING
@@ -91,35 +92,44 @@ class Convex(Accelerated):
     def step(self) -> None:
         values, flow = self.values, self.flow
         k = len(values)
-        self._typical = self.typical_flux() ** (1 / (2 - self.beta))
-        self._spread = min(1.0, self._sharers / (CONCENTRATED * flow.n_nodes))
         if k >= self._next_revival:
             self._revive(k)
-        floor = FLOOR * self._tol * self._typical / self.dearest
         if k == 1:
-            kernels.step_momentum(flow, FIRST_LENGTH, 0, floor)
-        elif self._streak and values[-1] > values[-2] * (1 + RISE * self._tol):
+            self._take_stock()
+            kernels.step_momentum(flow, FIRST_LENGTH, 0.0, self._floor)
+        elif values[-1] > values[-2] * self._rise and self._streak:
             self._streak = 0
             self._boost *= SETBACK if self._revived == k - 1 else 1
-            kernels.step_momentum(flow, 1, 0, floor)
+            kernels.step_momentum(flow, 1.0, 0.0, self._floor)
         else:
-            self._streak += 1
-            momentum = min(self._streak / (self._streak + WARM_UP), self._most_momentum)
-            kernels.step_momentum(flow, self._length, momentum, floor)
+            streak = self._streak = self._streak + 1
+            momentum = streak / (streak + WARM_UP)
+            if momentum > self._most_momentum:
+                momentum = self._most_momentum
+            kernels.step_momentum(flow, self._length, momentum, self._floor)
 
     def prune(self) -> None:
         k = len(self.values)
         if k < LATE_PRUNING or k % 3 == 0:
-            kernels.prune(self.flow, self._threshold(k), RISING * self._spread**0.15, ANCHORING)
+            self._take_stock()
+            kernels.prune(self.flow, self._threshold, self._rising, ANCHORING)
 
-    def _threshold(self, k: int) -> float:
-        fading = 1.0 if k < FADE else max((FADE / k) ** 2, 0.1)
-        share = self._decayed * (1 + EARLY / (k * k)) * fading
-        # In a dense network the flux is at first spread thinly over all edges.
-        return self._typical * self._spread * min(share, self.flow.n_nodes / self.flow.n_live)
+    def _take_stock(self) -> None:
+        """Bring the thresholds up to date with the value."""
+        k, nodes = len(self.values), self.flow.n_nodes
+        typical = self._typical = self.typical_flux() ** (1 / (2 - self.beta))
+        share, spread = self._decayed * (1 + EARLY / (k * k)), self._sharers / (CONCENTRATED * nodes)
+        if k > FADE:
+            share *= max((FADE / k) ** 2, 0.1)
+        elif share * self.flow.n_live > nodes:
+            share = nodes / self.flow.n_live  # In a dense network the flux is at first spread thinly.
+        self._threshold, self._rising = typical * share, RISING
+        if spread < 1:
+            self._threshold, self._rising = spread * self._threshold, RISING * spread**0.15
+        self._floor = FLOOR * self._tol * typical / self.dearest
 
     def _revive(self, k: int) -> None:
-        self._saving = kernels.revive(self.flow, self.forest, self._threshold(k), self._boost)
+        self._saving = kernels.revive(self.flow, self.forest, self._threshold, self._boost)
         self._revived, self._next_revival = k, SPACING * k + GAP
 
     def sharpen_potentials(self) -> None:

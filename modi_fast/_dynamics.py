@@ -27,8 +27,9 @@ def run(network: Network, options: Options) -> Run:
     method = Euler if options.method == "euler" else Convex if options.beta <= 1 else Concave
     rule = method(network, options)
     live_edges: list[int] = []
+    flow = rule.flow
     while True:
-        kernels.assemble(rule.flow)
+        kernels.assemble(flow)
         rule.solve()
         converged = rule.settled()
         if converged or len(live_edges) == options.max_iter:
@@ -36,4 +37,4 @@ def run(network: Network, options: Options) -> Run:
         rule.step()
         if options.prune:
             rule.prune()
-        live_edges.append(rule.flow.n_live)
+        live_edges.append(flow.n_live)

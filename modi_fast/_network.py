@@ -33,6 +33,7 @@ class Network:
     columns: NDArray[np.int32]
     costs: Floats
     supply: Floats  # rows, then columns; the lighter side is positive
+    mass: float  # the sum of all supplies' magnitudes
     ground_cost: float  # of an edge to u1
     hub_cost: float  # of an edge to u2
     cost_scale: float  # min(tau, max C), or tau if that is 0
@@ -107,7 +108,7 @@ def from_images(a: Features, b: Features, options: Options) -> Network:
     starts = np.empty(len(light.masses) + 2, np.int32)
     columns, costs = kernels.workspace(room, np.int32), kernels.workspace(room, np.float64)
     pairs.trim(starts, columns, costs)
-    supply = np.concatenate([light.masses, (heavy.totals - light.totals)[None], -heavy.masses])
+    supply = kernels.stack_supply(light.masses, light.totals, heavy.masses, heavy.totals)
     return _with_auxiliary_nodes(starts, columns, costs, supply, options, kernels.COST_OFFSET, swapped)
 
 
@@ -139,9 +140,7 @@ def from_costs(G: Floats, H: Floats, C: Floats, options: Options, swapped: bool 
     columns, costs = np.empty(count + len(heavy), np.int32), np.empty(count + len(heavy))
     columns[:count] = np.broadcast_to(np.arange(len(heavy), dtype=np.int32), C.shape)[kept]
     costs[:count] = C[kept]
-    supply = np.concatenate(
-        [light, (kernels.channel_totals(heavy)[0] - kernels.channel_totals(light)[0])[None], -heavy]
-    )
+    supply = kernels.stack_supply(light, kernels.channel_totals(light)[0], heavy, kernels.channel_totals(heavy)[0])
     return _with_auxiliary_nodes(starts, columns, costs, supply, options, float(C.min()), swapped)
 
 
@@ -149,19 +148,19 @@ def _with_auxiliary_nodes(
     starts: NDArray[np.int32],
     columns: NDArray[np.int32],
     costs: Floats,
-    supply: Floats,
+    supplies: tuple[Floats, float],
     options: Options,
     cheapest: float,
     swapped: bool,
 ) -> Network:
     """Write u2's row after the pixel edges, where the arrays have room for it."""
-    n_light = len(starts) - 2
+    n_light, (supply, mass) = len(starts) - 2, supplies
     n_heavy, count = len(supply) - n_light - 1, int(starts[n_light])
-    dearest = float(costs[:count].max()) if count else options.tau
+    dearest = kernels.value_range(costs[:count])[1] if count else options.tau
     # If any pair was trimmed, then max C >= tau.
     scale = dearest if count == n_light * n_heavy else options.tau
     hub_cost = options.alpha * (dearest if options.model == "modi-flows" else scale)
     stop = starts[-1] = count + n_heavy
     columns[count:stop], costs[count:stop] = np.arange(n_heavy), hub_cost
     ground_cost, scale = options.tau / 2, scale or options.tau
-    return Network(starts, columns[:stop], costs[:stop], supply, ground_cost, hub_cost, scale, cheapest, swapped)
+    return Network(starts, columns[:stop], costs[:stop], supply, mass, ground_cost, hub_cost, scale, cheapest, swapped)

@@ -110,4 +110,4 @@ class Rule(ABC):
 def mass_unit(network: Network) -> float:
     """About a node's mean mass. In these units the rules' constants hold at any scale."""
     nodes, channels = network.supply.shape
-    return float(np.abs(network.supply).sum()) / (nodes * math.sqrt(channels)) or 1.0
+    return network.mass / (nodes * math.sqrt(channels)) or 1.0

@@ -38,6 +38,8 @@ class StoppingRule:
         """`drift` and `sharers` are from the kernel `measure`, and `saving` from the last `revive`."""
         k, value = len(values), values[-1]
         drift, self._last_drift = drift + self._last_drift, drift
+        if k < LEAST_STEPS * self._patience:
+            return value == 0
         crowd = sharers / (sharers + FEW)
         least = (LEAST_STEPS + MORE_STEPS * (1 - crowd)) * self._patience
         if k < least or value == 0:

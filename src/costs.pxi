@@ -196,3 +196,23 @@ cdef class PixelCosts:
                         )
         starts[self.a.size] = count
         return discarded + count
+
+
+def stack_supply(
+    const double[:, ::1] light, const double[::1] light_totals,
+    const double[:, ::1] heavy, const double[::1] heavy_totals,
+):
+    """The supplies of the lighter side, of u2 and of the heavier side, and the sum of their magnitudes."""
+    cdef Py_ssize_t hub = light.shape[0], channels = light.shape[1], i, k
+    result = np.empty((hub + 1 + heavy.shape[0], channels))
+    cdef double[:, ::1] supply = result
+    cdef double mass = 0
+    with nogil:
+        for k in range(channels):
+            for i in range(hub):
+                supply[i, k] = light[i, k]
+            supply[hub, k] = heavy_totals[k] - light_totals[k]
+            for i in range(heavy.shape[0]):
+                supply[hub + 1 + i, k] = -heavy[i, k]
+            mass += 2 * greater(light_totals[k], heavy_totals[k])
+    return result, mass

@@ -151,14 +151,13 @@ cdef Py_ssize_t iterate_pack(
     cdef pack energy = zero, previous = zero, step = zero, hub = zero, curvature, bend, level, r, p
     for j in range(first, n):
         residual[j] = load(&supply[j, channel], zero) - load(&potentials[j, channel], zero) * degree[j]
-        direction[j], product[j] = zero, zero
     balance_rows(flow, channel, <double*> residual, zero)
     while True:
         # `product` holds minus the last product without u2's part, and then the preconditioned residual.
         energy, level = zero, zero
         if forest is None:
             for j in range(first, n):
-                r = residual[j] + (product[j] + hub * spokes[j]) * step
+                r = residual[j] + (product[j] + hub * spokes[j]) * step if count else residual[j]
                 p = r * inverse[j]
                 energy, level, residual[j], product[j] = energy + r * p, level + r, r, p
             # The diagonal misses the slowest mode, in which all nodes move together.
@@ -167,18 +166,19 @@ cdef Py_ssize_t iterate_pack(
             for j in range(first):
                 product[j] = zero
             for j in range(first, n):
-                r = residual[j] + (product[j] + hub * spokes[j]) * step
+                r = residual[j] + (product[j] + hub * spokes[j]) * step if count else residual[j]
                 residual[j], product[j] = r, r
             solve_forest(forest, flow.product, zero)
             for j in range(first, n):
                 energy = energy + residual[j] * product[j]
-        if (count > 0 and total(energy) <= tolerance) or count == limit:
+        if count > 0 and (total(energy) <= tolerance or count >= limit):
             break
         bend, curvature, hub = divide(energy, previous), zero, zero
         for j in range(first, n):
-            p = direction[j]
-            add(&potentials[j, channel], p * step)
-            p = product[j] + level + p * bend
+            p = product[j] + level
+            if count:
+                add(&potentials[j, channel], direction[j] * step)
+                p = p + direction[j] * bend
             r = p * -folded[j]
             direction[j], product[j], curvature, hub = p, r, curvature - p * r, hub + p * spokes[j]
         curvature, hub = curvature - hub * hub * inverse[first - 1], hub * inverse[first - 1]
