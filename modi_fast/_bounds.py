@@ -31,9 +31,15 @@ ROUNDING = 1e-14
 
 def lower_bound(result: Run, value: float) -> float | None:
     """None for beta > 1. This may move the run's flow on, so read everything else from it first."""
-    rule = result.rule
-    if rule.beta > 1:
+    if result.rule.beta > 1:
         return None
+    bound = _best_bound(result, value)
+    # Where the cost is lost in the rounding of the masses, the value itself can fall under the optimum.
+    return min(bound, value) if isinstance(result.rule, Convex) else bound
+
+
+def _best_bound(result: Run, value: float) -> float:
+    rule = result.rule
     bound = _certify(rule)
     if not result.converged or bound >= WEAK * value:
         return bound

@@ -64,7 +64,8 @@ class Convex(Accelerated):
     def __init__(self, network: Network, options: Options) -> None:
         super().__init__(network, options)
         degree = len(network.costs) / math.sqrt(network.n_light * network.n_heavy)
-        keep = min(KEEP, RIVALS / degree) if options.prune else 0
+        # An empty pixel that starts with no edges hangs on u1, which is too weak a hold if u1 is very dear.
+        keep = min(KEEP, RIVALS / degree) if options.prune and network.ground_cost <= self.scale else 0
         kernels.start_guessed(self.flow, self.scale, SHARPNESS * self.beta, ROUNDS, keep, SPARE)
         self._tol = min(options.tol, 3 * USUAL_TOL)
         strictness = min(1, options.tol / USUAL_TOL)

@@ -105,10 +105,10 @@ class Umfpack(_Direct):
         if is_new:
             matrix.indices, matrix.indptr = matrix.indices.astype(np.int64), matrix.indptr.astype(np.int64)
             context.symbolic(matrix)
+        system = self._module.UMFPACK_A
         with _quiet_umfpack:
             context.numeric(matrix)
-        system = self._module.UMFPACK_A
-        return np.column_stack([context.solve(system, matrix, column.copy()) for column in supply.T])
+            return np.column_stack([context.solve(system, matrix, column.copy()) for column in supply.T])
 
 
 def best_direct(flow: "kernels.Flow") -> _Direct:

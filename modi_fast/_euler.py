@@ -29,6 +29,8 @@ FAR_FROM_END = 30
 LARGEST_TYPICAL = 100
 # The potentials move smoothly, so a solve starts this far along their last change.
 EXTRAPOLATION = 0.9
+# Each solve gains five digits on a misjudged energy, so more than these would not help.
+ATTEMPTS = 30
 
 
 class Euler(Rule):
@@ -36,6 +38,8 @@ class Euler(Rule):
         super().__init__(network, options, unit=1.0, shift=SHIFT)
         kernels.start_uniform(self.flow)
         self._energy = mass_unit(network) ** 2 * self.scale * self.flow.n_nodes
+        # Flux runs downhill, so no edge carries more than all the mass. A higher value is overflow.
+        self._ceiling = 1 + 2 * network.n_edges * self.dearest * network.mass**self.gamma
         # The last two solutions with u1 held at 0
         self._grounded = self._before = np.zeros_like(self.flow.potentials)
 
@@ -58,19 +62,28 @@ class Euler(Rule):
         return abs(self.values[-1] - self.values[-2]) / self.options.dt / self.options.tol
 
     def _solve_from(self, start: Floats, accuracy: float) -> float:
-        guess = math.inf
-        while self._energy < guess / MISJUDGED:
-            np.asarray(self.flow.potentials)[:], guess = start, self._energy
-            self.solver.solve(accuracy * guess)
+        """Solve to `accuracy` of the energy, which is known only afterwards, and return the cost."""
+        for _ in range(ATTEMPTS):
+            np.asarray(self.flow.potentials)[:], guess = start, abs(self._energy)
+            try:
+                self.solver.solve(accuracy * guess)
+            except RuntimeError as singular:
+                raise self._overflow() from singular
             self._grounded, self._energy = kernels.float_ground(self.flow)
-            start = self._grounded
+            if self._energy == 0 or not self._energy < guess / MISJUDGED:
+                break
+            # A negative energy is rounding, left by a start that was far too large.
+            start = self._grounded if self._energy > 0 else np.zeros_like(start)
         value = kernels.measure(self.flow, 0, 0)[0]
-        if not (math.isfinite(value) and math.isfinite(self._energy)):
-            raise ValueError(
-                f'method="euler" overflowed with dt={self.options.dt:g} and beta={self.beta:g}; use a smaller '
-                'dt, smaller masses, or method="accelerated"'
-            )
+        if not (value <= self._ceiling and 0 <= self._energy < math.inf):
+            raise self._overflow()
         return value
+
+    def _overflow(self) -> ValueError:
+        return ValueError(
+            f'method="euler" overflowed with dt={self.options.dt:g} and beta={self.beta:g}; use a smaller '
+            'dt, smaller masses, or method="accelerated"'
+        )
 
     def settled(self) -> bool:
         return self._urgency() < 1

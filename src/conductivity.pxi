@@ -158,3 +158,4 @@ def step_euler(Flow flow, double dt):
     with nogil:
         for e in range(stop):
             weight[e] *= 1 - dt + dt * ratio[e] * ratio[e]
+        weight[flow.n_rows - 1] = 0

@@ -3,14 +3,15 @@
 import numpy as np
 import oracle
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import modi_fast as mf
 
 pytestmark = pytest.mark.filterwarnings("ignore::modi_fast.ConvergenceWarning")
-seeded = settings(derandomize=True, deadline=None, database=None, max_examples=250)
+# Shrinking a failure takes many minutes, which looks like a hang.
+seeded = settings(derandomize=True, deadline=None, database=None, max_examples=250, phases=[Phase.generate])
 
 OPTIONS = {
     "tau": st.sampled_from([1e-6, 0.05, 0.125, 0.4, 3, 1e6]),
@@ -58,7 +59,12 @@ def test_accelerated_is_feasible_and_symmetric(problem):
 @given(problems(), st.sampled_from([0.1, 0.5, 1]))
 def test_euler_is_finite(problem, dt):
     a, b, options = problem
-    result = mf.transport(a, b, method="euler", dt=dt, max_iter=40, **options)
+    try:
+        result = mf.transport(a, b, method="euler", dt=dt, max_iter=40, **options)
+    except ValueError as error:
+        # A whole step is beyond the scheme's range of stability.
+        assert dt == 1 and "overflowed" in str(error)
+        return
     assert result.value >= 0
     assert all(np.isfinite(part).all() for part in (result.value, result.flux, result.potentials))
 
@@ -78,3 +84,21 @@ def test_neighbors_equal_a_sort(images, k, options):
     matrix = mf.cdist(images[:3], images[2:], **options)
     np.testing.assert_array_equal(indices, np.argsort(matrix, kind="stable")[:, :k])
     np.testing.assert_array_equal(distances, np.sort(matrix)[:, :k])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_unstable_euler_run_is_never_called_converged(solver, seed):
+    a, b = np.random.default_rng(seed).uniform(0, 255, (2, 3, 4, 3))
+    options = {"method": "euler", "dt": 1, "beta": 0.02, "data_range": 1e-9, "max_iter": 100}
+    try:
+        assert not mf.transport(a, b, linear_solver=solver, **options).converged
+    except ValueError as error:
+        assert "overflowed with dt=1" in str(error)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_euler_survives_the_first_jump_of_huge_masses(seed):
+    a, b = np.random.default_rng(seed).uniform(0, 255, (2, 3, 4, 3))
+    options = {"method": "euler", "data_range": 1e-9, "tau": 0.4, "max_iter": 20}
+    direct = mf.distance(a, b, linear_solver="superlu", **options)
+    assert mf.distance(a, b, linear_solver="cg", **options) == pytest.approx(direct, rel=1e-6)
