@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ._accelerated import USUAL_TOL
+from ._accelerated import USUAL_TOL, Accelerated
 from ._convex import Convex
-from ._dynamics import Run, run
+from ._dynamics import Run, iterate
 from ._kernels import kernels
 from ._rule import Rule
 from ._types import Floats, Indices
@@ -35,7 +35,7 @@ def lower_bound(result: Run, value: float) -> float | None:
         return None
     bound = _best_bound(result, value)
     # Where the cost is lost in the rounding of the masses, the value itself can fall under the optimum.
-    return min(bound, value) if isinstance(result.rule, Convex) else bound
+    return min(bound, value) if isinstance(result.rule, Accelerated) else bound
 
 
 def _best_bound(result: Run, value: float) -> float:
@@ -45,8 +45,8 @@ def _best_bound(result: Run, value: float) -> float:
         return bound
     options = replace(rule.options, method="accelerated", tol=USUAL_TOL)
     if not isinstance(rule, Convex) or rule.options.tol > USUAL_TOL:
-        rule = run(rule.network, options).rule
-    assert isinstance(rule, Convex)
+        rule = Convex(rule.network, options)
+        iterate(rule)
     for _ in range(ATTEMPTS):
         rule.sharpen_potentials()
         bound = max(bound, _certify(rule))

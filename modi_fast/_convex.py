@@ -78,17 +78,17 @@ class Convex(Accelerated):
         self._stopping = StoppingRule(options.tol)
         self._streak, self._revived, self._boost, self._rise = 0, 0, BOOST, 1 + RISE * self._tol
         self._next_revival: float = FIRST_REVIVAL
-        self._drift = self._saving = self._sharers = 0.0
+        self._drift = self._saving = self.sharers = 0.0
         self._typical = self._threshold = self._rising = self._floor = 0.0
 
     def solve(self) -> None:
         accuracy = self._accuracy / (len(self.values) + 1) ** TIGHTENING
-        cost, slack, self._drift, self._sharers = self._solve_to(accuracy, 1 / self._length)
+        cost, slack, self._drift, self.sharers = self._solve_to(accuracy, 1 / self._length)
         # Sending the residual to where it belongs would cost about gamma <phi, r> more.
         self.values.append(cost + self.gamma * slack if -cost < 2 * slack < cost else cost)
 
     def settled(self) -> bool:
-        return self._stopping.is_met(self.values, self._drift, self._saving, self._sharers)
+        return self._stopping.is_met(self.values, self._drift, self._saving, self.sharers)
 
     def step(self) -> None:
         values, flow = self.values, self.flow
@@ -119,7 +119,7 @@ class Convex(Accelerated):
         """Bring the thresholds up to date with the value."""
         k, nodes = len(self.values), self.flow.n_nodes
         typical = self._typical = self.typical_flux() ** (1 / (2 - self.beta))
-        share, spread = self._decayed * (1 + EARLY / (k * k)), self._sharers / (CONCENTRATED * nodes)
+        share, spread = self._decayed * (1 + EARLY / (k * k)), self.sharers / (CONCENTRATED * nodes)
         if k > FADE:
             share *= max((FADE / k) ** 2, 0.1)
         elif share * self.flow.n_live > nodes:

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from ._barrier import Barrier, is_doubtful
 from ._concave import Concave
 from ._convex import Convex
 from ._euler import Euler
@@ -26,8 +27,18 @@ class Run(NamedTuple):
 def run(network: Network, options: Options) -> Run:
     method = Euler if options.method == "euler" else Convex if options.beta <= 1 else Concave
     rule = method(network, options)
+    result = iterate(rule)
+    if result.converged and isinstance(rule, Convex) and is_doubtful(rule):
+        check = Barrier(network, options, rival=rule.cost())
+        second = iterate(check)
+        if check.beats_rival():
+            return second
+    return result
+
+
+def iterate(rule: Rule) -> Run:
     live_edges: list[int] = []
-    flow = rule.flow
+    flow, options = rule.flow, rule.options
     while True:
         kernels.assemble(flow)
         rule.solve()

@@ -39,6 +39,7 @@ class Network:
     cost_scale: float  # min(tau, max C), or tau if that is 0
     cheapest: float  # no pixel edge costs less
     swapped: bool  # whether the rows are the caller's second argument
+    is_of_images: bool = True  # whether the costs are distances between pixels
 
     @property
     def n_light(self) -> int:
@@ -141,7 +142,9 @@ def from_costs(G: Floats, H: Floats, C: Floats, options: Options, swapped: bool 
     columns[:count] = np.broadcast_to(np.arange(len(heavy), dtype=np.int32), C.shape)[kept]
     costs[:count] = C[kept]
     supply = kernels.stack_supply(light, kernels.channel_totals(light)[0], heavy, kernels.channel_totals(heavy)[0])
-    return _with_auxiliary_nodes(starts, columns, costs, supply, options, float(C.min()), swapped)
+    network = _with_auxiliary_nodes(starts, columns, costs, supply, options, float(C.min()), swapped)
+    network.is_of_images = False
+    return network
 
 
 def _with_auxiliary_nodes(
