@@ -32,6 +32,7 @@ def collection(images):
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_pdist(timed, benchmark, note, collection, n_jobs):
+    mf.pdist(collection[:8], n_jobs=n_jobs)  # starts the workers
     (values,) = timed("pdist", [partial(mf.pdist, collection, n_jobs=n_jobs)], rounds=1)
     assert np.isfinite(values).all()
     if benchmark.stats:

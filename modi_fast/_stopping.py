@@ -9,6 +9,9 @@ LEAST_STEPS = 13
 MORE_STEPS = 10
 # "Few" is about this many. Such a cost falls in stairs, so every test is finer for it.
 FEW = 80
+# So are they, down to the share FINEST, if those edges number under THIN of the nodes. Much of the
+# image is then background, through which a cheaper path is slow to appear.
+THIN, FINEST = 0.6, 0.2
 # The error falls about as 1 / k^2, so the change since step WINDOW k measures it, as does k times
 # the last steps' change. Their geometric mean must be under CHANGE tol. A run of more than
 # LATE / sqrt(tol) steps is falling more slowly than that, and must change less.
@@ -25,7 +28,8 @@ STALLED = 0.1
 
 
 class StoppingRule:
-    def __init__(self, tol: float) -> None:
+    def __init__(self, tol: float, nodes: int) -> None:
+        self._thin = THIN * nodes
         self._tol = min(tol, 10 * USUAL_TOL)
         ratio = self._tol / USUAL_TOL
         self._patience = max(math.pow(max(ratio, 1e-3), -0.55), 0.5)
@@ -48,7 +52,7 @@ class StoppingRule:
             before, since = min(values[k // 3 : 2 * k // 3]), min(values[2 * k // 3 :])
             if abs(before - since) + value - since <= STALLED * self._tol * value:
                 return True
-        tol = self._tol * crowd
+        tol = self._tol * crowd * min(max((sharers / self._thin) ** 2, FINEST), 1)
         if drift > self._drift * tol * value or saving > SAVING * tol * value:
             return False
         recent, last = values[max(int(WINDOW * k) - 1, 0) :], values[-max(4, k // 8) :]
