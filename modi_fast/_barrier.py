@@ -39,8 +39,9 @@ def is_doubtful(rule: Convex) -> bool:
     few = FEW_SHARERS * max(USUAL_TOL / rule.options.tol, 1) ** 0.25
     if rule.sharers >= few or network.n_edges > MOST_EDGES or rule.values[-1] == 0:
         return False
-    if not network.is_of_images:
-        return True  # Among arbitrary costs, a detour through any node may pay.
+    # Among arbitrary costs, or at a fine tolerance, a detour through any node may matter.
+    if not network.is_of_images or rule.options.tol < USUAL_TOL:
+        return True
     masses = np.abs(network.supply).sum(axis=1)
     return bool(np.count_nonzero(masses < EMPTY * network.mass / len(masses)) > 1 + HOLLOW * len(masses))
 

@@ -75,7 +75,7 @@ class Convex(Accelerated):
         root = math.sqrt((1 - self.beta) / (3 - self.beta))
         self._length = min(LENGTH, 3.6 / (1 + root) ** 2)
         self._most_momentum = min(1 - FRICTION * math.sqrt(strictness), ((1 - root) / (1 + root)) ** 2)
-        self._stopping = StoppingRule(options.tol, self.flow.n_nodes)
+        self._stopping = StoppingRule(options.tol, self.flow.n_nodes, self.flow.channels)
         self._streak, self._revived, self._boost, self._rise = 0, 0, BOOST, 1 + RISE * self._tol
         self._next_revival: float = FIRST_REVIVAL
         self._drift = self._saving = self.sharers = 0.0

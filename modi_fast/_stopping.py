@@ -9,6 +9,8 @@ LEAST_STEPS = 13
 MORE_STEPS = 10
 # "Few" is about this many. Such a cost falls in stairs, so every test is finer for it.
 FEW = 80
+# With one channel the flux is a tree, and the stairs are longer.
+FEW_IN_GREY = 400
 # So are they, down to the share FINEST, if those edges number under THIN of the nodes. Much of the
 # image is then background, through which a cheaper path is slow to appear.
 THIN, FINEST = 0.6, 0.2
@@ -20,7 +22,7 @@ CHANGE = 0.95
 LATE = 0.58
 # Conductivities can be on the move while the value is level. These limits are in units of tol.
 DRIFT = 5.0
-SAVING = 5.0
+SAVING = 1.0
 # Noise can fail those tests for ever. A run of LONG times the least steps also ends if its lowest
 # value has moved by less than STALLED tol in its last third, and it is near that value now.
 LONG = 5
@@ -28,8 +30,8 @@ STALLED = 0.1
 
 
 class StoppingRule:
-    def __init__(self, tol: float, nodes: int) -> None:
-        self._thin = THIN * nodes
+    def __init__(self, tol: float, nodes: int, channels: int) -> None:
+        self._thin, self._few = THIN * nodes, FEW_IN_GREY if channels == 1 else FEW
         self._tol = min(tol, 10 * USUAL_TOL)
         ratio = self._tol / USUAL_TOL
         self._patience = max(math.pow(max(ratio, 1e-3), -0.55), 0.5)
@@ -44,7 +46,7 @@ class StoppingRule:
         drift, self._last_drift = drift + self._last_drift, drift
         if k < LEAST_STEPS * self._patience:
             return value == 0
-        crowd = sharers / (sharers + FEW)
+        crowd = sharers / (sharers + self._few)
         least = (LEAST_STEPS + MORE_STEPS * (1 - crowd)) * self._patience
         if k < least or value == 0:
             return value == 0
