@@ -2,6 +2,7 @@
 
 import argparse
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -35,8 +36,9 @@ def check(kind: str, generator: np.random.Generator) -> list[float]:
         problem = oracle.from_images(a, b, **options)
         # The oracle does not break a tie in mass as the library does.
         if len(problem.costs) <= MOST_EDGES and a.sum() != b.sum():
-            break
-    optimum = oracle.conic_optimum(problem, options["beta"])
+            with suppress(AssertionError):  # Clarabel gives up on about one pair in a thousand.
+                optimum = oracle.conic_optimum(problem, options["beta"])
+                break
     results = [mf.transport(a, b, tol=tol, data_range=255, **options) for tol in TOLERANCES]
     errors = [(result.value / optimum - 1) / tol for result, tol in zip(results, TOLERANCES, strict=True)]
     return [*errors, results[0].lower_bound / optimum]
