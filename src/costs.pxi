@@ -112,11 +112,14 @@ cdef class PixelCosts:
         if self.position_weight > 0:
             self.reach = min(2, max(tau - OFFSET, 0) / self.position_weight + WINDOW_SLACK)
 
-    cdef inline quad four(
+    cdef inline void four(
         self, const double[:, ::1] a, Py_ssize_t i, const double[:, ::1] b, Py_ssize_t j,
-        quad squared_gap, Py_ssize_t features,
+        quad squared_gap, Py_ssize_t features, quad* costs,
     ) noexcept nogil:
-        """The costs from pixel i to pixels j to j + 3, less the offset."""
+        """Write the costs from pixel i to pixels j to j + 3, less the offset.
+
+        With bounds checks on, Cython cannot return a vector from here.
+        """
         cdef quad colour = splat(0), difference
         cdef Py_ssize_t k
         if self.euclidean:
@@ -128,7 +131,7 @@ cdef class PixelCosts:
             colour = quad_abs(load4(&b[0, j]) - a[0, i])
             for k in range(1, features):
                 colour = colour + quad_abs(load4(&b[k, j]) - a[k, i])
-        return quad_sqrt(squared_gap) * self.position_weight + colour * self.colour_weight
+        costs[0] = quad_sqrt(squared_gap) * self.position_weight + colour * self.colour_weight
 
     def count_candidates(self):
         """An upper bound on the number of edges: the pairs in a square window."""
@@ -189,7 +192,7 @@ cdef class PixelCosts:
                     for k in range(left, right, 4):
                         j = line * width + k
                         run = load4(&across[k]) - x
-                        cost = self.four(a, i, b, j, run * run + rise * rise, features)
+                        self.four(a, i, b, j, run * run + rise * rise, features, &cost)
                         cost = cost + load4(&across[width + 3 + k])
                         count += append_below(
                             cost, tau, j, &costs[count + 3] - 3, &columns[count + 3] - 3
