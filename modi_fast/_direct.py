@@ -20,10 +20,10 @@ from ._types import Floats, Indices
 REANALYSE_BELOW = 0.7
 
 INSTALL_UMFPACK = """linear_solver="umfpack" needs scikit-umfpack, which is built from source. On Debian or Ubuntu:
-    apt-get install libsuitesparse-dev libopenblas-dev swig pkg-config
+    apt-get install libsuitesparse-dev libopenblas-dev swig pkg-config &&
     CFLAGS="-DPyArray_INT=NPY_INT -DPyArray_DOUBLE=NPY_DOUBLE -DPyArray_INT64=NPY_INT64 \
 -DPyArray_LONG=NPY_LONG" pip install scikit-umfpack==0.4.1
-linear_solver="superlu" is a direct solver that needs nothing more."""
+(linear_solver="superlu" is a direct solver that needs nothing more)"""
 
 
 @cache
