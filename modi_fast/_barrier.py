@@ -14,8 +14,9 @@ from ._convex import LENGTH, ROUNDS, SHARPNESS, SPARE, WARM_UP, Convex
 from ._kernels import kernels
 from ._network import Network
 from ._options import Options
+from ._rule import dual_bound
 
-# On thousands of sparse pairs, runs missed `tol` only when fewer edges than this shared the cost.
+# On thousands of sparse pairs, errors passed 3 `tol` only when fewer edges than this shared the cost.
 FEW_SHARERS = 100
 # Images also need more than the share HOLLOW of their pixels to have under EMPTY of the mean mass.
 HOLLOW, EMPTY = 0.05, 0.02
@@ -71,16 +72,10 @@ class Barrier(Accelerated):
         self._barrier = min(self._barrier or wanted, max(wanted, STEADY * self._barrier))
 
     def _dual_value(self, slack: float) -> float:
-        """By Hoelder's inequality J >= <phi, S>^gamma / (sum C g^q)^(gamma - 1), with q = gamma / (gamma - 1)."""
-        x, gamma = self._weights * self._costs, self.gamma
+        x = self.conductivity()
         gradients = self._ratios * x ** ((1 - self.beta) / 2)
-        work, steepest = float((x * self._costs * gradients**2).sum()) + slack, float(gradients.max())
-        if not (work > 0 and steepest > 0):
-            return 0.0
-        if gamma == 1:
-            return work / steepest
-        spread = float((self._costs * (gradients / steepest) ** (gamma / (gamma - 1))).sum())
-        return math.pow(work / steepest, gamma) / math.pow(spread, gamma - 1)
+        work = float((x * self._costs * gradients**2).sum()) + slack
+        return dual_bound(work, gradients, self._costs, self.gamma) if work > 0 and gradients.any() else 0.0
 
     def settled(self) -> bool:
         tol, cost = self.options.tol, self.values[-1]
@@ -95,7 +90,7 @@ class Barrier(Accelerated):
     def step(self) -> None:
         """An edge whose cost at rest is J_e comes to rest at ratio^2 = 1 - barrier / J_e."""
         weights, ratios = self._weights, self._ratios
-        shares = self._costs * (weights * self._costs) ** (2 - self.beta)
+        shares = self._costs * self.conductivity() ** (2 - self.beta)
         with np.errstate(all="ignore"):
             ratios[:] = np.sqrt(ratios**2 + self._barrier / shares)
             downhill = np.nansum(shares * (ratios - 1) * (weights / self._before - 1))

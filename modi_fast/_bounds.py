@@ -9,7 +9,7 @@ from ._accelerated import USUAL_TOL, Accelerated
 from ._convex import Convex
 from ._dynamics import Run, iterate
 from ._kernels import kernels
-from ._rule import Rule
+from ._rule import Rule, dual_bound
 from ._types import Floats, Indices
 
 # Repair stops at this share of the value, when no drop is this far over its edge's length, or
@@ -130,14 +130,9 @@ def _dual_value(work: float, drops: Floats, costs: Floats, supply: Floats, gamma
     if work <= 0 or len(steep) == 0:
         return 0.0
     charges = most_flux * np.concatenate([[0], np.cumsum(drops[steep[:-1]])])
-    scaled = (work - charges) / gradients[steep]
-    bounds = []
-    for dropped in {0, int(scaled.argmax())}:
-        bound = float(scaled[dropped])
-        if gamma > 1:
-            # The maximum over t of  gamma t <phi, S> - (gamma - 1) sum C (t g)^(gamma / (gamma - 1))
-            relative = gradients / gradients[steep[dropped]]
-            relative[steep[:dropped]] = 0
-            bound *= (bound / float((costs * relative ** (gamma / (gamma - 1))).sum())) ** (gamma - 1)
-        bounds.append(bound)
-    return max(bounds)
+    dropped = int(((work - charges) / gradients[steep]).argmax())
+    whole = dual_bound(work, gradients, costs, gamma)
+    if dropped == 0:
+        return whole
+    gradients[steep[:dropped]] = 0
+    return max(whole, dual_bound(work - float(charges[dropped]), gradients, costs, gamma))

@@ -76,7 +76,7 @@ class Convex(Accelerated):
         self._length = min(LENGTH, 3.6 / (1 + root) ** 2)
         self._most_momentum = min(1 - FRICTION * math.sqrt(strictness), ((1 - root) / (1 + root)) ** 2)
         self._stopping = StoppingRule(options.tol, self.flow.n_nodes, self.flow.channels)
-        self._streak, self._revived, self._boost, self._rise = 0, 0, BOOST, 1 + RISE * self._tol
+        self._streak, self._revived, self._boost = 0, 0, BOOST
         self._next_revival: float = FIRST_REVIVAL
         self._drift = self._saving = self.sharers = 0.0
         self._typical = self._threshold = self._rising = self._floor = 0.0
@@ -98,15 +98,13 @@ class Convex(Accelerated):
         if k == 1:
             self._take_stock()
             kernels.step_momentum(flow, FIRST_LENGTH, 0.0, self._floor)
-        elif values[-1] > values[-2] * self._rise and self._streak:
+        elif self._streak and values[-1] > values[-2] * (1 + RISE * self._tol):
             self._streak = 0
             self._boost *= SETBACK if self._revived == k - 1 else 1
             kernels.step_momentum(flow, 1.0, 0.0, self._floor)
         else:
-            streak = self._streak = self._streak + 1
-            momentum = streak / (streak + WARM_UP)
-            if momentum > self._most_momentum:
-                momentum = self._most_momentum
+            self._streak += 1
+            momentum = min(self._streak / (self._streak + WARM_UP), self._most_momentum)
             kernels.step_momentum(flow, self._length, momentum, self._floor)
 
     def prune(self) -> None:

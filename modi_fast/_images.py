@@ -104,7 +104,7 @@ def read(image: object, name: str, options: Options) -> Picture:
     """Load a file or check an array, for use in a network."""
     if isinstance(image, Picture):
         return image
-    if type(image) is not np.ndarray and (is_path(image) or _is_pillow(image)):
+    if is_path(image) or _is_pillow(image):
         name = name_of(image, name)
         return Picture(_load(image, name, options.size, options.pool, for_network=True), name, False)
     array = image_array(name, image)

@@ -26,35 +26,39 @@ class LinearSolver(Protocol):
 
 
 class ConjugateGradients:
-    """Matrix-free and warm-started. It changes to the forest preconditioner when that pays.
+    """Matrix-free and warm-started. It changes to the forest preconditioner when that pays."""
 
-    With `may_go_direct`, which is "auto", a direct solver takes over for good once it stalls.
-    """
-
-    def __init__(self, flow: "kernels.Flow", forest: "kernels.Forest", use_forest: bool, may_go_direct: bool) -> None:
-        self._flow, self._forest, self._use_forest = flow, forest, use_forest
-        self._may_go_direct, self._caution, self._sparse = may_go_direct, 1.0, FEW_CYCLES * flow.n_nodes
-        self._direct: LinearSolver | None = None
+    def __init__(self, flow: "kernels.Flow", forest: "kernels.Forest", limit: int, use_forest: bool) -> None:
+        self._flow, self._forest, self._limit = flow, forest, limit
+        self._use_forest, self._caution = use_forest, 1.0
 
     def solve(self, tolerance: float) -> bool:
         flow = self._flow
         if not self._use_forest:
-            limit = DIAGONAL_ITERATIONS if flow.n_live < self._sparse else STALLED
+            limit = DIAGONAL_ITERATIONS if flow.n_live < FEW_CYCLES * flow.n_nodes else STALLED
             count = kernels.conjugate_gradients(flow, None, tolerance * self._caution, limit)
             if count <= limit:
                 # The residual understates the error by the condition number, which the count betrays.
-                self._caution = (self._caution + (1.0 if count <= EASY else (EASY / count) ** 2)) / 2
+                self._caution = (self._caution + (1 if count <= EASY else (EASY / count) ** 2)) / 2
                 return True
             self._use_forest = True
-        if self._direct is None:
-            limit = STALLED if self._may_go_direct else 10 * STALLED
-            solved = kernels.conjugate_gradients(flow, self._forest, tolerance, limit) <= limit
-            if solved or not self._may_go_direct:
-                return solved
-            from ._direct import best_direct
+        return kernels.conjugate_gradients(flow, self._forest, tolerance, self._limit) <= self._limit
 
-            self._direct = best_direct(flow)
-        return self._direct.solve(tolerance)
+
+class Automatic:
+    """Conjugate gradients until they stall, and a direct solver from then on."""
+
+    def __init__(self, flow: "kernels.Flow", forest: "kernels.Forest", use_forest: bool) -> None:
+        self._flow = flow
+        self._solver: LinearSolver = ConjugateGradients(flow, forest, STALLED, use_forest)
+
+    def solve(self, tolerance: float) -> bool:
+        if self._solver.solve(tolerance):
+            return True
+        from ._direct import best_direct
+
+        self._solver = best_direct(self._flow)
+        return self._solver.solve(tolerance)
 
 
 def _needs_forest(flow: "kernels.Flow", network: Network) -> bool:
@@ -74,8 +78,10 @@ def require(name: SolverName) -> None:
 
 
 def make_solver(name: SolverName, flow: "kernels.Flow", forest: "kernels.Forest", network: Network) -> LinearSolver:
-    if name in ("auto", "cg"):
-        return ConjugateGradients(flow, forest, _needs_forest(flow, network), may_go_direct=name == "auto")
+    if name == "auto":
+        return Automatic(flow, forest, _needs_forest(flow, network))
+    if name == "cg":
+        return ConjugateGradients(flow, forest, 10 * STALLED, _needs_forest(flow, network))
     from ._direct import SuperLU, Umfpack
 
     return Umfpack(flow) if name == "umfpack" else SuperLU(flow)

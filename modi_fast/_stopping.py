@@ -11,8 +11,8 @@ MORE_STEPS = 10
 FEW = 80
 # With one channel the flux is a tree, and the stairs are longer.
 FEW_IN_GREY = 400
-# So are they, down to the share FINEST, if those edges number under THIN of the nodes. Much of the
-# image is then background, through which a cheaper path is slow to appear.
+# The tests are also finer, down to the share FINEST, if those edges number under THIN of the nodes.
+# Much of the image is then background, through which a cheaper path is slow to appear.
 THIN, FINEST = 0.6, 0.2
 # The error falls about as 1 / k^2, so the change since step WINDOW k measures it, as does k times
 # the last steps' change. Their geometric mean must be under CHANGE tol. A run of more than
@@ -44,8 +44,6 @@ class StoppingRule:
         """`drift` and `sharers` are from the kernel `measure`, and `saving` from the last `revive`."""
         k, value = len(values), values[-1]
         drift, self._last_drift = drift + self._last_drift, drift
-        if k < LEAST_STEPS * self._patience:
-            return value == 0
         crowd = sharers / (sharers + self._few)
         least = (LEAST_STEPS + MORE_STEPS * (1 - crowd)) * self._patience
         if k < least or value == 0:

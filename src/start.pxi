@@ -63,7 +63,7 @@ def start_guessed(Flow flow, double scale, double sharpness, int rounds, double 
     cdef double[::1] mass = flow.leak, factor = flow.degree, sums = flow.inverse, reach = flow.folded
     cdef float[::1] affinity = flow.velocity
     cdef Py_ssize_t n = flow.n_nodes, first = flow.n_rows, hub = first - 1, live = n, i, j, e, stop
-    cdef double outside = DAMPING * exp(-0.5 * sharpness), decay = sharpness / scale, own, bar, x, left = 0
+    cdef double outside = DAMPING * exp(-0.5 * sharpness), decay = sharpness / scale, own, bar, left = 0
     cdef float a
     with nogil:
         # The live edges are written behind the ones still to be read, n places further on.
