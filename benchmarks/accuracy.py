@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import modi_fast as mf
-from modi_fast._cli._output import print_table
+from modi_fast._cli.output import print_table
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import awkward

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from workloads import Pair
 
 from modi_fast import compat
-from modi_fast._cli._output import print_table
+from modi_fast._cli.output import print_table
 
 # A quick solver is repeated for this long, so that it sees the machine's noise as a slow one does.
 SECONDS = 0.4

@@ -7,9 +7,10 @@ import pytest
 from workloads import choose_pairs, in_new_process, memory_of_distance
 
 import modi_fast as mf
-from modi_fast import _network, _samples
-from modi_fast._features import extract
-from modi_fast._options import Options
+from modi_fast._base.options import Options
+from modi_fast._images import network as _network
+from modi_fast._images import samples as _samples
+from modi_fast._images.features import extract
 
 
 @pytest.mark.parametrize("side", [8, 16, 24, 32, 48, 64, 96, 128])

@@ -5,10 +5,12 @@ from functools import partial
 import pytest
 
 import modi_fast as mf
-from modi_fast import _bounds, _dynamics, _network
-from modi_fast._features import extract
-from modi_fast._kernels import kernels
-from modi_fast._options import Options
+from modi_fast._base.kernels import kernels
+from modi_fast._base.options import Options
+from modi_fast._images import network as _network
+from modi_fast._images.features import extract
+from modi_fast._solver import bounds as _bounds
+from modi_fast._solver import dynamics as _dynamics
 
 OPTIONS = Options()
 

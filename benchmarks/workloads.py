@@ -15,9 +15,10 @@ from typing import Any
 import numpy as np
 
 import modi_fast as mf
-from modi_fast import _samples, compat
-from modi_fast._folders import find_images
-from modi_fast._types import Floats
+from modi_fast import compat
+from modi_fast._base.types import Floats
+from modi_fast._datasets.folders import find_images
+from modi_fast._images import samples as _samples
 
 Pair = tuple[Floats, Floats]
 

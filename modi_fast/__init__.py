@@ -3,15 +3,15 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ._dynamics import ConvergenceWarning
-from ._images import load_image
-from ._neighbors import kneighbors
-from ._pair import distance, solve, transport
-from ._pairwise import cdist, pdist
-from ._transport import Transport
+from modi_fast._batch.neighbors import kneighbors
+from modi_fast._batch.pairwise import cdist, pdist
+from modi_fast._images.pair import distance, solve, transport
+from modi_fast._images.reading import load_image
+from modi_fast._solver.dynamics import ConvergenceWarning
+from modi_fast._solver.result import Transport
 
 if TYPE_CHECKING:
-    from ._estimators import ModiClassifier, ModiNeighborsTransformer
+    from modi_fast._learn.estimators import ModiClassifier, ModiNeighborsTransformer
 
 __version__ = "0.1.0"
 __all__ = [
@@ -33,7 +33,7 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> Any:
         """Import scikit-learn only when an estimator is asked for."""
         if name in ("ModiClassifier", "ModiNeighborsTransformer"):
-            return getattr(import_module("._estimators", __name__), name)
+            return getattr(import_module("._learn.estimators", __name__), name)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

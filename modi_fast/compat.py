@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks, _network
-from ._dynamics import ConvergenceWarning, run
-from ._features import check_channels, check_size, extract
-from ._images import image_array
-from ._options import Options
-from ._pair import check_problem
-from ._reduction import area_average, target_shape
-from ._types import Floats
+from modi_fast._base import checks
+from modi_fast._base.options import Options
+from modi_fast._base.types import Floats
+from modi_fast._images.features import check_channels, check_size, extract
+from modi_fast._images.network import dense_costs
+from modi_fast._images.pair import check_problem
+from modi_fast._images.reading import image_array
+from modi_fast._images.reduction import area_average, target_shape
+from modi_fast._solver import network as _network
+from modi_fast._solver.dynamics import ConvergenceWarning, run
 
 __all__ = ["MODI", "preprocessing"]
 
@@ -37,21 +39,21 @@ def preprocessing(
     sigma, theta : float
         The smoothing before brightness is compared, and the weight of brightness in C.
     """
-    grey = _checks.choice("otp_alg", otp_alg, ("multicom", "unicom")) == "unicom"
+    grey = checks.choice("otp_alg", otp_alg, ("multicom", "unicom")) == "unicom"
     whole = isinstance(pooling_size, float) and pooling_size % 1 == 0
-    pool = _checks.integer("pooling_size", int(pooling_size) if whole else pooling_size)
+    pool = checks.integer("pooling_size", int(pooling_size) if whole else pooling_size)
     options = Options.checked({"model": "modi-flows", "sigma": sigma, "theta": theta, "grayscale": grey})
     features = []
     for name, image in (("img1", img1), ("img2", img2)):
         array = image_array(name, image)
         shape = target_shape(array.shape[0], array.shape[1], name, None, pool)
         check_size((*shape, array.shape[2]), name)
-        values = array if array.dtype.kind == "u" else _checks.nonnegative(name, array)[0]
+        values = array if array.dtype.kind == "u" else checks.nonnegative(name, array)[0]
         features.append(extract(area_average(values, shape, pool, 255, opacity=False), options, name))
     a, b = features
     check_channels(a, b, "img1", "img2")
     g, h = (image.masses[:, 0] if grey else image.masses for image in features)
-    return _network.dense_costs(a, b, options), g, h
+    return dense_costs(a, b, options), g, h
 
 
 class MODI:
@@ -117,18 +119,18 @@ class MODI:
             for step, cost in enumerate(result.rule.values[1:], 1):
                 print(f"step {step}: cost {cost:f}")
         if not result.converged:
-            _checks.warn(f"the run did not converge within time_tol={self.time_tol:g} steps", ConvergenceWarning)
+            checks.warn(f"the run did not converge within time_tol={self.time_tol:g} steps", ConvergenceWarning)
         return result.rule.value(), self.r, self.s, self._extended
 
     def _set_up(self) -> tuple[_network.Network, Options]:
         if self.c is not self._extended:
             self._given = self.c
         x, y, costs = check_problem(self.x, self.y, self._given, ("x", "y", "c"))
-        cap = 2**62 if self.time_tol == math.inf else _checks.number("time_tol", self.time_tol, 0)
+        cap = 2**62 if self.time_tol == math.inf else checks.number("time_tol", self.time_tol, 0)
         options = Options.checked(
             {
                 **{"model": "modi-flows", "method": "euler", "max_iter": int(cap) + 1},
-                **{"tau": _checks.number("t", self.t, 0, ends="(]"), "alpha": self.alpha, "beta": self.pflux},
+                **{"tau": checks.number("t", self.t, 0, ends="(]"), "alpha": self.alpha, "beta": self.pflux},
                 **{"dt": self.time_step, "tol": self.tol},
             }
         )

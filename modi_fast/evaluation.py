@@ -8,13 +8,13 @@ from typing import Any, TypeAlias, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks
-from ._collection import read_all
-from ._metrics import PARAMETERS, Metric, Metrics
-from ._options import Options
-from ._protocol import Evaluation, Protocol
-from ._types import Images, Method, Model, PathLike, Size, SolverName
-from ._workers import Workers
+from modi_fast._base import checks
+from modi_fast._base.options import Options
+from modi_fast._base.types import Images, Method, Model, PathLike, Size, SolverName
+from modi_fast._batch.collection import read_all
+from modi_fast._batch.workers import Workers
+from modi_fast._learn.metrics import PARAMETERS, Metric, Metrics
+from modi_fast._learn.protocol import Evaluation, Protocol
 
 __all__ = ["Evaluation", "evaluate"]
 
@@ -84,16 +84,16 @@ def evaluate(
     Evaluation
     """
     options = Options.checked({name: value for name, value in locals().items() if name not in ("theta", "tau", "beta")})
-    metric = _checks.choice("metric", metric, get_args(Metric))
+    metric = checks.choice("metric", metric, get_args(Metric))
     grid = {
         "theta": _each("theta", theta, lambda value: Options.checked({"theta": value}).theta),
         "tau": _each("tau", tau, lambda value: Options.checked({"tau": value}).tau),
         "beta": _each("beta", beta, lambda value: Options.checked({"beta": value}).beta),
-        "epsilon": _each("epsilon", epsilon, lambda value: _checks.number("epsilon", value, 1e-6, 1e6)),
+        "epsilon": _each("epsilon", epsilon, lambda value: checks.number("epsilon", value, 1e-6, 1e6)),
     }
     names = PARAMETERS[metric]
     settings = [dict(zip(names, values, strict=True)) for values in itertools.product(*map(grid.__getitem__, names))]
-    ks = sorted(_each("k", k, lambda value: _checks.integer("k", value)))
+    ks = sorted(_each("k", k, lambda value: checks.integer("k", value)))
     protocol, workers = Protocol(labels, splits, test_size, folds, seed), Workers(n_jobs, progress)
     protocol.check(len(settings), ks)
     Metrics.require(metric, options)

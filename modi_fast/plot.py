@@ -11,16 +11,16 @@ try:
 except ImportError as error:
     raise ImportError("plots need matplotlib: pip install matplotlib, or the extra [plot]") from error
 
-from . import _checks
-from ._collection import as_list
-from ._images import read
-from ._network import dense_costs
-from ._options import Options
-from ._pair import describe_pair
-from ._protocol import Evaluation
-from ._transport import Transport
-from ._types import Floats, ImageLike, Images, Model, Size
-from ._voting import encode
+from modi_fast._base import checks
+from modi_fast._base.options import Options
+from modi_fast._base.types import Floats, ImageLike, Images, Model, Size
+from modi_fast._batch.collection import as_list
+from modi_fast._images.network import dense_costs
+from modi_fast._images.pair import describe_pair
+from modi_fast._images.reading import read
+from modi_fast._learn.protocol import Evaluation
+from modi_fast._learn.voting import encode
+from modi_fast._solver.result import Transport
 
 __all__ = ["convergence", "cost_matrix", "cv_grid", "flows", "landscape", "nearest", "sensitivity"]
 
@@ -174,7 +174,7 @@ def convergence(result: Transport, ax: Axes | None = None) -> Axes:
 
 
 def _distances(distances: ArrayLike, count: int | None, what: str) -> Floats:
-    values = _checks.nonnegative("distances", _checks.real_array("distances", distances))[0].ravel()
+    values = checks.nonnegative("distances", checks.real_array("distances", distances))[0].ravel()
     if count is not None and count != len(values):
         raise ValueError(f"distances must have one entry for each of the {count} {what}, got {len(values)}")
     return values
@@ -192,7 +192,7 @@ def nearest(
     """Draw a query beside its `k` nearest images, given its distance to every gallery image."""
     images = as_list(gallery, "gallery")
     values = _distances(distances, len(images), "gallery images")
-    order = np.argsort(values, kind="stable")[: _checks.integer("k", k)].tolist()
+    order = np.argsort(values, kind="stable")[: checks.integer("k", k)].tolist()
     ax = _axes(ax, 1.6 * (len(order) + 1), 2.1)
     captions = [f"{values[i]:.4g}" + ("" if labels is None else f"\n{labels[i]}") for i in order]
     for place, (image, caption) in enumerate(
@@ -220,7 +220,7 @@ def landscape(
         for end, count in zip(ends[::2], counts[::2], strict=True):
             ax.axvspan(end - count, end, color="0.93", zorder=0)
         _name_ticks(ax, ends - counts / 2, names)
-    lowest = np.argsort(values, kind="stable")[: _checks.integer("k", k)]
+    lowest = np.argsort(values, kind="stable")[: checks.integer("k", k)]
     ax.plot(places, values, ".", color="0.35")
     ax.plot(places[lowest], values[lowest], "o", color="C3", label=f"the {len(lowest)} nearest")
     ax.set(xlabel="gallery image", ylabel="distance", xlim=(-0.5, len(values) - 0.5), ylim=(0, None))

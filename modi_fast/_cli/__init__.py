@@ -5,9 +5,13 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from .. import __version__
-from . import _classify, _demo, _distances, _evaluate, _plots
-from ._arguments import Parser
+from modi_fast import __version__
+from modi_fast._cli import classify as _classify
+from modi_fast._cli import demo as _demo
+from modi_fast._cli import distances as _distances
+from modi_fast._cli import evaluate as _evaluate
+from modi_fast._cli import plots as _plots
+from modi_fast._cli.arguments import Parser
 
 INTERRUPTED = 130
 

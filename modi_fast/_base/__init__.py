@@ -1,0 +1,1 @@
+"""Types, checks, options, limits, warnings and the kernels."""

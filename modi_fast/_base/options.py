@@ -1,0 +1,147 @@
+"""The model's and the solver's options, checked once."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from functools import lru_cache
+from typing import Any, TypeVar, get_args
+
+from modi_fast._base import checks
+from modi_fast._base.types import Method, Model, Size, SolverName
+
+MODELS, METHODS, SOLVERS = get_args(Model), get_args(Method), get_args(SolverName)
+
+DEFAULT_TOL = {"accelerated": 1e-3, "euler": 1.0}
+# The accelerated method needs about 20 steps at tol=1e-3 and 300 at 1e-5.
+DEFAULT_MAX_ITER = 10_000
+# The filter has 4 sigma taps; no image that fits in a network is this wide.
+LARGEST_SIGMA = 1000
+SMALLEST_SCALE = 1e-100
+
+
+def check_reduction(size: object, pool: object) -> tuple[Size, int | None]:
+    if size is not None and pool is not None:
+        raise ValueError(f"give either size or pool, not both; got size={size!r} and pool={pool!r}")
+    if pool is not None:
+        return None, checks.integer("pool", pool)
+    if size is None:
+        return None, None
+    if isinstance(size, tuple | list):
+        if len(size) != 2:
+            raise ValueError(f"size must be an integer or a pair (height, width), got {size!r}")
+        return (checks.integer("size", size[0]), checks.integer("size", size[1])), None
+    return checks.integer("size", size), None
+
+
+@dataclass(frozen=True)
+class Options:
+    """Everything that a distance depends on besides the images. Make one with `checked`."""
+
+    model: Model = "paper"
+    theta: float = 0.25
+    tau: float = 0.125
+    beta: float = 1.0
+    alpha: float = 0.5
+    sigma: float = 0.5
+    grayscale: bool = False
+    normalize: bool = False
+    data_range: float | None = None
+    size: Size = None
+    pool: int | None = None
+    method: Method = "accelerated"
+    tol: float = DEFAULT_TOL["accelerated"]
+    dt: float = 0.5
+    linear_solver: SolverName = "auto"
+    prune: bool = True
+    max_iter: int = DEFAULT_MAX_ITER
+
+    @classmethod
+    def checked(cls, arguments: Mapping[str, Any]) -> "Options":
+        """Check the options among `arguments`, such as a public function's `locals()`."""
+        values = [arguments.get(name, default) for name, default in _DEFAULTS.items()]
+        # A loop of calls repeats its options. Only plain values are safe as keys.
+        return (_check_cached if _PLAIN.issuperset(map(type, values)) else cls._check)(*values)
+
+    @classmethod
+    def _check(cls, *values: Any) -> "Options":
+        given = dict(zip(OPTION_NAMES, values, strict=True))
+        method = checks.choice("method", given["method"], METHODS)
+        tol, data_range, max_iter = given["tol"], given["data_range"], given["max_iter"]
+        if tol is None:
+            tol = DEFAULT_TOL[method]
+        elif method == "euler":
+            tol = checks.number("tol", tol, 0, ends="(]")
+        else:
+            tol = checks.number("tol", tol, 0, 1, "()")
+        if data_range is not None:
+            data_range = checks.number("data_range", data_range, SMALLEST_SCALE)
+        size, pool = check_reduction(given["size"], given["pool"])
+        return cls(
+            model=checks.choice("model", given["model"], MODELS),
+            theta=checks.number("theta", given["theta"], 0, 1),
+            tau=checks.number("tau", given["tau"], SMALLEST_SCALE),
+            beta=checks.number("beta", given["beta"], 0, 2, "()"),
+            alpha=checks.number("alpha", given["alpha"], 0),
+            sigma=checks.number("sigma", given["sigma"], 0, LARGEST_SIGMA),
+            grayscale=checks.flag("grayscale", given["grayscale"]),
+            normalize=checks.flag("normalize", given["normalize"]),
+            data_range=data_range,
+            size=size,
+            pool=pool,
+            method=method,
+            tol=tol,
+            dt=checks.number("dt", given["dt"], 0, 1, "(]"),
+            linear_solver=checks.choice("linear_solver", given["linear_solver"], SOLVERS),
+            prune=checks.flag("prune", given["prune"]),
+            max_iter=DEFAULT_MAX_ITER if max_iter is None else checks.integer("max_iter", max_iter),
+        )
+
+
+_DEFAULTS = {field.name: field.default for field in fields(Options)} | {"tol": None}
+_PLAIN = {str, int, float, bool, type(None)}
+_check_cached = lru_cache(maxsize=64, typed=True)(Options._check)
+OPTION_NAMES = tuple(_DEFAULTS)
+
+_DESCRIPTION = """\
+model : {"paper", "modi-flows", "lab"}
+    How colours are compared.
+theta : float in [0, 1]
+    The weight of colour, against position, in an edge's cost.
+tau : float > 0
+    Edges that cost this much are trimmed, and no mass pays more.
+beta : float in (0, 2)
+    Below 1 the flux spreads over many paths; above 1 it gathers, and the value is a local minimum.
+alpha : float >= 0
+    The price of a difference in mass, as a share of the dearest edge.
+sigma : float >= 0
+    The width of the Gaussian smoothing, in pixels.
+grayscale : bool
+    Compare the luma alone.
+normalize : bool
+    Divide each image by its total mass.
+data_range : float, optional
+    An array's value of full intensity: 65535 for uint16 and otherwise 255, unless given.
+size, pool : optional
+    How files and Pillow images are reduced; see `load_image`.
+method : {"accelerated", "euler"}
+    The fast default, or the paper's scheme.
+tol : float, optional
+    For "accelerated", the relative error to stay under (1e-3). For "euler", the run stops when
+    the value changes by less than tol * dt in a step (1).
+dt : float in (0, 1]
+    The time step of "euler".
+linear_solver : {"auto", "cg", "umfpack", "superlu"}
+    "auto" uses conjugate gradients, and a direct solver if they stall.
+prune : bool
+    Drop the edges whose conductivity has decayed.
+max_iter : int, optional
+    After this many steps (10,000) the run ends with a `ConvergenceWarning`."""
+
+_Documented = TypeVar("_Documented")
+
+
+def lists_options(item: _Documented) -> _Documented:
+    """Describe the options where a docstring says {options}."""
+    if item.__doc__:
+        description = _DESCRIPTION.replace("\n", "\n    " if "    {options}" in item.__doc__ else "\n")
+        item.__doc__ = item.__doc__.replace("{options}", description)
+    return item

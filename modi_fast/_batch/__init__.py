@@ -1,0 +1,1 @@
+"""Many pairs: collections, workers, checkpoints, matrices and searches."""

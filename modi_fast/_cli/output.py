@@ -1,0 +1,89 @@
+"""Tables, JSON and result files."""
+
+import csv
+import io
+import json
+import os
+import secrets
+import shutil
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from modi_fast._base.options import Options
+
+FORMAT_VERSION = 1
+RESULT_SUFFIXES = (".npy", ".npz", ".csv")
+_FORMULA_STARTS = ("=", "+", "-", "@", "'", "\uff1d", "\uff0b", "\uff0d", "\uff20")
+
+
+class Destination:
+    """A file that is known to be writable, and that appears whole or not at all."""
+
+    def __init__(self, path: Path, suffixes: Sequence[str]) -> None:
+        self.suffix, self.path = path.suffix.lower(), Path(os.path.realpath(path))
+        if self.path.exists() and not self.path.is_file():
+            raise ValueError(f"cannot write {path}: it is a folder or a device")
+        if self.suffix not in suffixes:
+            raise ValueError(f"cannot write {path}: the name must end in one of {', '.join(suffixes)}")
+        self._draft = self.path.with_name(f".modi-fast-{secrets.token_hex(6)}.part")
+        if self.path.exists() and not os.access(self.path, os.W_OK):
+            raise ValueError(f"cannot write {path}: it is read-only")
+        try:
+            self._draft.touch(exist_ok=False)
+            self._draft.unlink()
+        except OSError as error:
+            raise ValueError(f"cannot write {path}: {error.strerror}") from None
+
+    @contextmanager
+    def open(self) -> Iterator[IO[bytes]]:
+        try:
+            with self._draft.open("xb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            if self.path.exists():
+                shutil.copymode(self.path, self._draft)
+            self._draft.replace(self.path)
+        finally:
+            self._draft.unlink(missing_ok=True)
+
+    def write_csv(self, header: Sequence[str], rows: Iterable[Sequence[object]], texts: Iterable[str]) -> None:
+        """`texts` are the names in the rows. Spreadsheets need a byte-order mark if any is not ASCII."""
+        encoding = "utf-8" if all(text.isascii() for text in texts) else "utf-8-sig"
+        with self.open() as file:
+            text = io.TextIOWrapper(file, encoding, "backslashreplace", newline="")
+            text.write(",".join(header) + "\n")
+            writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+            writer.writerows([_as_text(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
+            text.detach()
+
+    def write_arrays(self, arrays: Mapping[str, Any], options: Options) -> None:
+        """A .npy file holds the first array alone."""
+        with self.open() as file:
+            if self.suffix == ".npy":
+                np.save(file, next(iter(arrays.values())))
+            else:
+                np.savez(file, **arrays, options=json.dumps(asdict(options)), format_version=FORMAT_VERSION)
+
+
+def _as_text(cell: str) -> str:
+    """A leading apostrophe keeps a spreadsheet from running the cell as a formula."""
+    return f"'{cell}" if cell[:1] in ("\t", "\r", "\n") or cell.lstrip().startswith(_FORMULA_STARTS) else cell
+
+
+def print_json(content: Mapping[str, Any]) -> None:
+    print(json.dumps({"format_version": FORMAT_VERSION, **content}, allow_nan=False))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> None:
+    """The first `text_columns` are aligned to the left, and the rest to the right."""
+    lines = [list(header), *([str(cell) for cell in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        cells = (cell.ljust(widths[i]) if i < text_columns else cell.rjust(widths[i]) for i, cell in enumerate(line))
+        print("  ".join(cells).rstrip())

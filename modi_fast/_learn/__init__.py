@@ -1,0 +1,1 @@
+"""Classification: estimators, the protocol and its baselines."""

@@ -1,0 +1,78 @@
+"""The distances that the paper's method is compared with."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from types import ModuleType
+
+import numpy as np
+
+from modi_fast._base.options import Options
+from modi_fast._base.process_state import quiet
+from modi_fast._base.types import Floats
+from modi_fast._images.features import Features
+from modi_fast._images.network import dense_costs
+from modi_fast._images.reduction import area_average
+
+# The paper's threshold for Sinkhorn's error in the marginals
+STOP = 0.01
+HISTOGRAM_BINS = 8
+
+_quiet_pot = quiet(r"ot\.")
+
+
+def import_pot() -> ModuleType:
+    try:
+        import ot
+    except ImportError as error:
+        raise ImportError("the Sinkhorn baselines need POT: pip install POT, or the extra [baselines]") from error
+    return ot  # type: ignore[no-any-return]
+
+
+@dataclass(frozen=True)
+class Sinkhorn:
+    """The mean over channels of the entropic transport cost, each channel with unit mass."""
+
+    epsilon: float
+
+    def __call__(self, a: Features, b: Features, options: Options) -> tuple[float, bool]:
+        if a.heavier_than(b):
+            a, b = b, a
+        costs = np.minimum(dense_costs(a, b, options), options.tau)
+        channels = [self._channel(g, h, costs, options) for g, h in zip(a.masses.T, b.masses.T, strict=True)]
+        return float(np.mean([value for value, _ in channels])), all(done for _, done in channels)
+
+    def _channel(self, g: Floats, h: Floats, costs: Floats, options: Options) -> tuple[float, bool]:
+        if not (g.any() and h.any()):
+            return options.tau * bool(g.any() or h.any()), True
+        if not (g.all() and h.all()):
+            g, h, costs = g[g > 0], h[h > 0], costs[np.ix_(g > 0, h > 0)]
+        g, h = g / g.sum(), h / h.sum()
+        with _quiet_pot:
+            plan = import_pot().bregman.sinkhorn_stabilized(
+                g, h, costs, 1 / self.epsilon, numItermax=options.max_iter, stopThr=STOP, warn=False
+            )
+        value = float(np.einsum("ij,ij", plan, costs))
+        if not np.isfinite(value):
+            raise ValueError(f"Sinkhorn overflowed at epsilon={self.epsilon:g}; use a smaller epsilon")
+        return value, bool(np.linalg.norm(plan.sum(axis=0) - h) <= STOP)
+
+
+def pixel_rows(images: Sequence[Floats]) -> Floats:
+    """Each image as one row, after area averaging to the commonest shape."""
+    shape = Counter(image.shape[:2] for image in images).most_common(1)[0][0]
+    resized = [image if image.shape[:2] == shape else area_average(image, shape, None, 255, False) for image in images]
+    return np.array([image.ravel() for image in resized])
+
+
+def histogram_rows(images: Sequence[Floats]) -> Floats:
+    """Each image's joint histogram of colours, as shares of its pixels."""
+    channels = images[0].shape[2]
+    if channels > 4:
+        raise ValueError(f'metric="histogram" takes at most 4 channels, got {channels}')
+    rows = []
+    for image in images:
+        bins = np.minimum(image * (HISTOGRAM_BINS / 256), HISTOGRAM_BINS - 1).astype(np.int64)
+        cells = (bins * HISTOGRAM_BINS ** np.arange(channels)).sum(axis=2).ravel()
+        rows.append(np.bincount(cells, minlength=HISTOGRAM_BINS**channels) / len(cells))
+    return np.array(rows)

@@ -1,0 +1,1 @@
+"""The dynamics on a network. Nothing here knows of images."""

@@ -1,0 +1,1 @@
+"""How the conductivities move, and when a run ends."""

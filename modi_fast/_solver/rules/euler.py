@@ -1,0 +1,106 @@
+"""The paper's scheme: forward Euler steps from x = 1, along the path that modi-flows takes."""
+
+import math
+
+import numpy as np
+
+from modi_fast._base.kernels import kernels
+from modi_fast._base.options import Options
+from modi_fast._base.types import Floats
+from modi_fast._solver.network import Network
+from modi_fast._solver.rules.rule import MISJUDGED, Rule, mass_unit
+
+# The scheme adds this to the Laplacian's diagonal, and takes at least this many steps.
+SHIFT = 1e-5
+LEAST_STEPS = 6
+# The next constants keep the value well within 1e-6 of that from exact solves on all edges.
+# A solve's error has ACCURACY of the whole energy, or less if its noise could end the run on
+# another step. It has FINE for beta > 1, where errors grow, and under an urgency of NEAR_END.
+ACCURACY = 1e-11
+NOISE = 1e-3
+FINE = 1e-16
+NEAR_END = 1.3
+# An edge whose ratio is under FALLING is dead at DECAYED of the typical cost, times an urgency
+# of up to FAR_FROM_END: it would fall at least that much more before the end.
+DECAYED = 1e-7
+FALLING = 0.9
+FAR_FROM_END = 30
+# However large the masses, the start at x = 1 must not look dead.
+LARGEST_TYPICAL = 100
+# The potentials move smoothly, so a solve starts this far along their last change.
+EXTRAPOLATION = 0.9
+# Each solve gains five digits on a misjudged energy, so more than these would not help.
+ATTEMPTS = 30
+
+
+class Euler(Rule):
+    def __init__(self, network: Network, options: Options) -> None:
+        super().__init__(network, options, unit=1.0, shift=SHIFT)
+        kernels.start_uniform(self.flow)
+        self._energy = mass_unit(network) ** 2 * self.scale * self.flow.n_nodes
+        # Flux runs downhill, so no edge carries more than all the mass. A higher value is overflow.
+        self._ceiling = 1 + 2 * network.n_edges * self.dearest * network.mass**self.gamma
+        # The last two solutions with u1 held at 0
+        self._grounded = self._before = np.zeros_like(self.flow.potentials)
+
+    def solve(self) -> None:
+        start = self._grounded
+        if len(self.values) > LEAST_STEPS:
+            start = start + EXTRAPOLATION * (start - self._before)
+        self._before = self._grounded
+        accuracy = ACCURACY if self.beta <= 1 else FINE
+        if self.values and self.values[-1] > self.options.tol:
+            accuracy = min(accuracy, NOISE * (self.options.tol * self.options.dt / self.values[-1]) ** 2)
+        self.values.append(self._solve_from(start, max(accuracy, FINE)))
+        if self._urgency() < NEAR_END or len(self.values) > self.options.max_iter:
+            self.values[-1] = self._solve_from(self._grounded, FINE)
+
+    def _urgency(self) -> float:
+        """The last change of the value, over the change at which the run stops."""
+        if len(self.values) <= LEAST_STEPS:
+            return math.inf
+        return abs(self.values[-1] - self.values[-2]) / self.options.dt / self.options.tol
+
+    def _solve_from(self, start: Floats, accuracy: float) -> float:
+        """Solve to `accuracy` of the energy, which is known only afterwards, and return the cost."""
+        for _ in range(ATTEMPTS):
+            np.asarray(self.flow.potentials)[:], guess = start, abs(self._energy)
+            try:
+                self.solver.solve(accuracy * guess)
+            except RuntimeError as singular:
+                raise self._overflow() from singular
+            self._grounded, self._energy = kernels.float_ground(self.flow)
+            if self._energy == 0 or not self._energy < guess / MISJUDGED:
+                break
+            # A negative energy is rounding, left by a start that was far too large.
+            start = self._grounded if self._energy > 0 else np.zeros_like(start)
+        value = kernels.measure(self.flow, 0, 0)[0]
+        if not (value <= self._ceiling and 0 <= self._energy < math.inf):
+            raise self._overflow()
+        return value
+
+    def _overflow(self) -> ValueError:
+        return ValueError(
+            f'method="euler" overflowed with dt={self.options.dt:g} and beta={self.beta:g}; use a smaller '
+            'dt, smaller masses, or method="accelerated"'
+        )
+
+    def settled(self) -> bool:
+        return self._urgency() < 1
+
+    def step(self) -> None:
+        kernels.step_euler(self.flow, self.options.dt)
+
+    def prune(self) -> None:
+        share = DECAYED * min(max(self._urgency(), 1), FAR_FROM_END)
+        threshold = (share * min(self.typical_flux(), LARGEST_TYPICAL)) ** max(1, 1 / self.gamma)
+        kernels.prune(self.flow, threshold, FALLING, math.inf)
+
+    def cost(self) -> float:
+        return self.values[-1]
+
+    def flux(self) -> Floats:
+        tails, heads = self.live_edges()
+        potentials = np.pad(np.asarray(self.flow.potentials)[:, : self.flow.channels], ((0, 1), (0, 0)))
+        flux: Floats = np.asarray(self.flow.weight)[: len(tails), None] * (potentials[tails] - potentials[heads])
+        return flux
