@@ -1,6 +1,7 @@
-"""Compile the kernels: once for any processor, and on x86-64 once more for AVX2."""
+"""Compile the kernels, once for any processor and on x86-64 once more for AVX2, and the solver's loop."""
 
 import os
+import shutil
 import sysconfig
 from pathlib import Path
 
@@ -11,38 +12,38 @@ CHECKED = os.environ.get("MODI_FAST_BOUNDSCHECK") == "1"
 
 # None of these changes a result or the floating-point mode. Without contraction into fused
 # multiply-adds, both builds give the same bits.
-FLAGS = ["-O1" if CHECKED else "-O3", "-g0", "-ffp-contract=off", "-fno-math-errno"]
-FLAGS += ["-fno-trapping-math", "-fno-wrapv", "-Wno-psabi"]
+FLAGS = ["-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-fno-wrapv", "-Wno-psabi"]
+# Kernels are specialized by being inlined with constant arguments, so `inline` must be more than a hint.
+FLAGS += ["-DCYTHON_INLINE=inline __attribute__((always_inline))", f"-DMODI_FAST_GUARDED={CHECKED:d}"]
+FAST = "-O1" if CHECKED else "-O3"
+DIRECTIVES = {"language_level": 3, "boundscheck": CHECKED, "initializedcheck": CHECKED, "auto_pickle": False}
+SOURCES = sorted(str(path) for path in Path("src").iterdir())
 
-builds = {"_portable": FLAGS}
+
+def translate(extensions: list[Extension], **directives: bool) -> list[Extension]:
+    folder = "build/checked" if CHECKED else "build/plain"
+    return cythonize(extensions, build_dir=folder, compiler_directives=DIRECTIVES | directives)
+
+
+def from_src(name: str, source: str, *flags: str) -> Extension:
+    return Extension(f"modi_fast._base.{name}", [source], ["src"], depends=SOURCES, extra_compile_args=[*FLAGS, *flags])
+
+
+kernels = [from_src("kernels", "src/kernels.pyx", FAST), from_src("cpu", "src/cpu.pyx", "-O1")]
+kernels = translate(kernels, wraparound=False, cdivision=True)
 target = os.environ.get("ARCHFLAGS") or sysconfig.get_platform()
 if "x86_64" in target and "arm64" not in target:
-    builds["_avx2"] = [*FLAGS, "-mavx2", "-mpopcnt"]
+    # The same C, under another file name so that the two object files differ
+    portable = kernels[0].sources[0]
+    copy = shutil.copy2(portable, portable.removesuffix(".c") + "_avx2.c")
+    kernels.insert(0, from_src("avx2.kernels", copy, FAST, "-mavx2", "-mpopcnt"))
 
-extensions = [
-    Extension(
-        f"modi_fast.{name}",
-        [f"src/{name}.pyx"],
-        include_dirs=["src"],
-        depends=sorted(str(path) for path in Path("src").iterdir()),
-        extra_compile_args=flags,
-    )
-    for name, flags in builds.items()
+# The Python modules with a .pxd file beside them, which gives their C types
+loop = [
+    Extension(".".join(path.with_suffix("").parts), [str(path.with_suffix(".py"))], extra_compile_args=[*FLAGS, "-O1"])
+    for path in sorted(Path("modi_fast/_solver").rglob("*.pxd"))
 ]
+loop = translate(loop, annotation_typing=False, infer_types=True, cpow=True)
 
-setup(
-    ext_modules=cythonize(
-        extensions,
-        build_dir="build/checked" if CHECKED else "build/plain",
-        compiler_directives={
-            "language_level": 3,
-            "boundscheck": CHECKED,
-            "initializedcheck": CHECKED,
-            "wraparound": False,
-            "cdivision": True,
-            "auto_pickle": False,
-        },
-    ),
-    # Forced, or a module left by a build with the other setting of the checks could be reused.
-    options={"build_ext": {"parallel": len(builds), "force": True}},
-)
+# Forced, or a module left by a build with the other setting of the checks could be reused.
+setup(ext_modules=kernels + loop, options={"build_ext": {"parallel": True, "force": True}})

@@ -5,7 +5,7 @@ from functools import partial
 import pytest
 
 import modi_fast as mf
-from modi_fast._base.kernels import kernels
+from modi_fast._base import kernels
 from modi_fast._base.options import Options
 from modi_fast._images import network as _network
 from modi_fast._images.features import extract

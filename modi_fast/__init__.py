@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 from modi_fast._batch.neighbors import kneighbors
 from modi_fast._batch.pairwise import cdist, pdist
-from modi_fast._images.pair import distance, solve, transport
+from modi_fast._images.pair import distance, transport
 from modi_fast._images.reading import load_image
-from modi_fast._solver.dynamics import ConvergenceWarning
+from modi_fast._base.checks import ConvergenceWarning
 from modi_fast._solver.result import Transport
+from modi_fast._solver.solve import solve
 
 if TYPE_CHECKING:
     from modi_fast._learn.estimators import ModiClassifier, ModiNeighborsTransformer

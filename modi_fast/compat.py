@@ -6,16 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from modi_fast._base import checks
+from modi_fast._base import checks, kernels
 from modi_fast._base.options import Options
 from modi_fast._base.types import Floats
 from modi_fast._images.features import check_channels, check_size, extract
 from modi_fast._images.network import dense_costs
-from modi_fast._images.pair import check_problem
 from modi_fast._images.reading import image_array
-from modi_fast._images.reduction import area_average, target_shape
+from modi_fast._images.reduction import Reduction, area_average
 from modi_fast._solver import network as _network
-from modi_fast._solver.dynamics import ConvergenceWarning, run
+from modi_fast._solver.runs import run
 
 __all__ = ["MODI", "preprocessing"]
 
@@ -46,10 +45,10 @@ def preprocessing(
     features = []
     for name, image in (("img1", img1), ("img2", img2)):
         array = image_array(name, image)
-        shape = target_shape(array.shape[0], array.shape[1], name, None, pool)
+        shape = Reduction(None, pool).shape(array.shape[0], array.shape[1], name)
         check_size((*shape, array.shape[2]), name)
         values = array if array.dtype.kind == "u" else checks.nonnegative(name, array)[0]
-        features.append(extract(area_average(values, shape, pool, 255, opacity=False), options, name))
+        features.append(extract(area_average(values, shape, pool), options, name))
     a, b = features
     check_channels(a, b, "img1", "img2")
     g, h = (image.masses[:, 0] if grey else image.masses for image in features)
@@ -116,16 +115,16 @@ class MODI:
         network, options = self._set_up()
         result = run(network, options)
         if self.verbose:
-            for step, cost in enumerate(result.rule.values[1:], 1):
+            for step, cost in enumerate(result.values.tolist()[1:], 1):
                 print(f"step {step}: cost {cost:f}")
         if not result.converged:
-            checks.warn(f"the run did not converge within time_tol={self.time_tol:g} steps", ConvergenceWarning)
-        return result.rule.value(), self.r, self.s, self._extended
+            checks.warn(f"the run did not converge within time_tol={self.time_tol:g} steps", checks.ConvergenceWarning)
+        return result.value(), self.r, self.s, self._extended
 
-    def _set_up(self) -> tuple[_network.Network, Options]:
+    def _set_up(self) -> tuple[kernels.Network, Options]:
         if self.c is not self._extended:
             self._given = self.c
-        x, y, costs = check_problem(self.x, self.y, self._given, ("x", "y", "c"))
+        x, y, costs = problem = _network.check_problem(self.x, self.y, checks.real_array("c", self._given), ("x", "y", "c"))
         cap = 2**62 if self.time_tol == math.inf else checks.number("time_tol", self.time_tol, 0)
         options = Options.checked(
             {
@@ -135,7 +134,7 @@ class MODI:
             }
         )
         x_is_heavy = bool(x.sum() >= y.sum())
-        network = _network.from_costs(x, y, costs, options, swapped=x_is_heavy)
+        network = _network.from_costs(problem, options, swapped=x_is_heavy)
         light, heavy, costs = (y, x, costs.T) if x_is_heavy else (x, y, costs)
         nothing, m, n = np.zeros_like(light[:1]), len(light), len(heavy)
         self.r = np.concatenate([light, nothing, network.supply[m : m + 1]])

@@ -1,6 +1,6 @@
-# Proven lower bounds: from potentials after a solve, and from radii before one.
+# Proven lower bounds: the drops of a run's potentials, and their repair.
 
-from libc.math cimport INFINITY, sqrt
+from libc.math cimport sqrt
 from libc.stdint cimport int32_t
 
 import numpy as np
@@ -57,40 +57,3 @@ def pull_together(
                     move = 0.5 * (potentials[i, k] - potentials[j, k] - targets[e, k])
                     potentials[i, k] -= move
                     potentials[j, k] += move
-
-
-def radius_bound(
-    const int32_t[::1] starts, const int32_t[::1] columns, const double[::1] costs,
-    const double[:, ::1] supply, double ground_cost, double hub_cost,
-):
-    """A lower bound at beta = 1 from radii r and s with r_i + s_j <= C_ij.
-
-    Each unit of flux that enters or leaves a node pays at least that node's radius. No radius
-    exceeds the ground's cost, and u2's is what the columns leave of its edges' cost.
-    """
-    cdef Py_ssize_t hub = starts.shape[0] - 2, first = hub + 1, n = supply.shape[0], i, j, e
-    cdef double[::1] radius = np.empty(n)
-    cdef double bound = 0, cap = lesser(ground_cost, hub_cost), widest = 0, least
-    with nogil:
-        for j in range(first, n):
-            radius[j] = INFINITY
-        for i in range(hub):
-            least = 2 * ground_cost
-            for e in range(starts[i], starts[i + 1]):
-                least = lesser(least, costs[e])
-            least /= 2
-            for e in range(starts[i], starts[i + 1]):
-                j = first + columns[e]
-                radius[j] = lesser(radius[j], costs[e] - least)
-        for j in range(first, n):
-            radius[j] = lesser(radius[j], cap)
-            widest = greater(widest, radius[j])
-        for i in range(hub):
-            least = ground_cost
-            for e in range(starts[i], starts[i + 1]):
-                least = lesser(least, costs[e] - radius[first + columns[e]])
-            radius[i] = least
-        radius[hub] = hub_cost - widest
-        for i in range(n):
-            bound += radius[i] * sqrt(inner(supply, supply, i, supply.shape[1]))
-    return bound

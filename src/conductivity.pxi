@@ -1,6 +1,5 @@
 # The conductivities: what their flux costs, and how they move.
 
-from libc.math cimport sqrt
 from libc.stdint cimport int32_t
 
 # One step changes log x by no more than these; larger moves overshoot.
@@ -8,154 +7,147 @@ cdef float STEEPEST_FALL = -9, STEEPEST_RISE = 1.2
 
 
 cdef enum:
-    CHUNK = 256  # edges whose costs are summed at a time, from the first-level cache
+    CHUNK = 256  # edges that go through several short loops at a time, from the first-level cache
 
 
-cdef double square_drops(Flow flow, pack zero) except? -1 nogil:
-    """Put ||phi_i - phi_j||^2 into `ratio`, and return <phi, S>."""
-    cdef int32_t[::1] start = flow.start, head = flow.head
-    cdef double[:, ::1] potentials = flow.potentials, supply = flow.supply
-    cdef double[::1] squares = flow.ratio
-    cdef Py_ssize_t k, i, e, channel = 0
-    cdef pack own, work = zero
-    if pack is quad and potentials.shape[1] == 4:
-        return square_drops_of_one_pack(flow)
-    for i in range(flow.n_nodes):
-        squares[i] = 0
-    while channel < potentials.shape[1]:
-        for i in range(flow.n_nodes):
-            own = load(&potentials[i, channel], zero)
-            work = work + own * load(&supply[i, channel], zero)
-            squares[i] += total(own * own)
-        channel += lanes(zero)
-    for k in range(flow.n_rows):
-        i = flow.schedule[k]
-        for e in range(start[i], start[i + 1]):
-            if pack is double:
-                own = potentials[i, 0] - potentials[head[e], 0]
-                squares[e] = own * own
-            else:
-                squares[e] = squared_drop(potentials, i, head[e], zero)
-    return total(work)
-
-
-cdef double square_drops_of_one_pack(Flow flow) except? -1 nogil:
-    """Four edges at a time. A row may run into the next one's places, which that one then overwrites."""
-    cdef int32_t[::1] start = flow.start, head = flow.head
-    cdef double[:, ::1] potentials = flow.potentials, supply = flow.supply
-    cdef double[::1] squares = flow.ratio
-    cdef Py_ssize_t stop = start[flow.n_rows], i, e
-    cdef quad own, b, c, d, work = splat(0)
-    for i in range(0, flow.n_nodes - 3, 4):
-        own, b = load4(&potentials[i, 0]), load4(&potentials[i + 1, 0])
-        c, d = load4(&potentials[i + 2, 0]), load4(&potentials[i + 3, 0])
-        store(&squares[i], quad_sums(own * own, b * b, c * c, d * d))
-        work = work + (
-            (own * load4(&supply[i, 0]) + b * load4(&supply[i + 1, 0]))
-            + (c * load4(&supply[i + 2, 0]) + d * load4(&supply[i + 3, 0]))
-        )
-    for i in range(flow.n_nodes & ~3, flow.n_nodes):
-        own = load4(&potentials[i, 0])
-        work = work + own * load4(&supply[i, 0])
-        squares[i] = quad_sum(own * own)
-    for e in range(stop, stop + 4):
-        head[e] = 0
-    for i in range(flow.n_rows):
-        own, e = load4(&potentials[i, 0]), start[i]
-        while True:
-            store(&squares[e + 3] - 3, four_squared_drops(own, &potentials[0, 0], &head[e + 3] - 3, 4))
+cdef inline void square_drops(Flow flow, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
+    """Put ||phi_i - phi_j||^2 into `ratio`, for whole vectors of slots."""
+    cdef const int32_t* tail = flow.tail
+    cdef const int32_t* head = flow.head
+    cdef const double* potential = flow.potential
+    cdef double* squares = flow.ratio
+    cdef Py_ssize_t e, n = flow.n_nodes
+    cdef quad hub
+    if flow.width == 1:
+        for e in range(first, stop):
+            squares[e] = (potential[tail[e]] - potential[head[e]]) * (potential[tail[e]] - potential[head[e]])
+    elif flow.width > 4:
+        for e in range(first, stop):
+            squares[e] = squared_drop(flow, tail[e], head[e], splat(0))
+    else:
+        # The ground edges and the spokes meet their nodes in order.
+        e, hub = first, load4(potential + 4 * (flow.n_rows - 1))
+        while e + 4 <= min(stop, n):
+            store(squares + e, four_squared_steps(splat(0), potential + 4 * e))
             e += 4
-            if e >= start[i + 1]:
-                break
-    return quad_sum(work)
+        if e < min(stop, n):
+            store(squares + e, four_squared_gaps(potential, tail + e, head + e))
+            e += 4
+        while e + 4 <= min(stop, flow.first_listed):
+            store(squares + e, four_squared_steps(hub, potential + 4 * (e - n + flow.n_rows)))
+            e += 4
+        for e in range(e, stop, 4):
+            store(squares + e, four_squared_gaps(potential, tail + e, head + e))
 
 
-def measure(Flow flow, double negligible, double gain):
+cdef double supplied_work(Flow flow) noexcept nogil:
+    """<phi, S>"""
+    cdef const double* potential = flow.potential
+    cdef const double* supply = flow.supply
+    cdef Py_ssize_t count = flow.n_nodes * flow.width, whole = count & ~7, k
+    cdef quad even = splat(0), odd = even
+    for k in range(0, whole, 8):
+        even = even + load4(potential + k) * load4(supply + k)
+        odd = odd + load4(potential + k + 4) * load4(supply + k + 4)
+    return quad_sum(even + odd) + inner(potential + whole, supply + whole, count - whole)
+
+
+cdef void power_shares(Flow flow, Py_ssize_t first, Py_ssize_t count, double negligible, double* shares) noexcept nogil:
+    """For beta other than 1: turn squared drops into ratios, and write each edge's cost to `shares`."""
+    cdef const double* cost = flow.cost + first
+    cdef const double* weight = flow.weight + first
+    cdef double* ratio = flow.ratio + first
+    cdef double beta = flow.beta, gamma = flow.gamma, log_x, log_g, share
+    cdef Py_ssize_t e
+    for e in range(count):
+        log_x, log_g = fine_log(weight[e] * cost[e]), 0.5 * fine_log(ratio[e] / (cost[e] * cost[e]))
+        shares[e], ratio[e] = log_x + log_g, log_g + 0.5 * (beta - 1) * log_x
+    for e in range(count):
+        share = cost[e] * fine_exp(gamma * shares[e])
+        shares[e] = share if weight[e] * cost[e] > negligible else 0
+        ratio[e] = fine_exp(greater(ratio[e], -300))
+
+
+cpdef int measure(Flow flow, double negligible, double gain) except -1 nogil:
     """Set each live edge's `ratio` from the potentials, and sum up the flux that they drive.
 
-    Return the flux's cost J; <phi, r> for the residual r of Kirchhoff's law; the drift; and the
-    effective number of edges that share the cost, J^2 / sum J_e^2. The drift is the sum of J_e
-    times the smaller of |ratio - 1| and `gain` |velocity| where their signs agree, so that steady
-    movement counts and oscillation does not. For beta other than 1, edges with x up to
-    `negligible` cost nothing.
+    The flow's `value` becomes the flux's cost J; `slack` is <phi, r> for the residual r of
+    Kirchhoff's law; and `sharers` is the effective number of edges that share the cost,
+    J^2 / sum J_e^2. The `drift` is the sum of J_e times the smaller of |ratio - 1| and `gain`
+    |velocity| where their signs agree, so that steady movement counts and oscillation does not.
+    For beta other than 1, edges with x up to `negligible` cost nothing.
     """
-    cdef double[::1] cost = flow.cost, weight = flow.weight, ratio = flow.ratio
-    cdef Py_ssize_t stop = flow.start[flow.n_rows], first = 0, count, k, e
-    cdef double beta = flow.beta, gamma = flow.gamma, work, x, g, log_x, log_g
+    cdef const double* cost = flow.cost
+    cdef const double* weight = flow.weight
+    cdef const float* velocity = flow.velocity
+    cdef double* ratio = flow.ratio
+    cdef Py_ssize_t first = 0, stop, e
     cdef double shares[CHUNK]
-    cdef float[::1] velocity = flow.velocity
     cdef quad value = splat(0), dissipated = splat(0), drift = splat(0), squares = splat(0)
     cdef quad drop, share, gap, trend
-    with nogil:
-        if flow.potentials.shape[1] == 1:
-            work = square_drops[double](flow, 0)
+    pad_edges(flow)
+    while first < flow.n_slots:
+        stop = min(first + CHUNK, (flow.n_slots + 3) & ~3)
+        square_drops(flow, first, stop)
+        if flow.beta == 1:
+            # One loop, so that the sums run while the divider works.
+            for e in range(first, stop, 4):
+                drop = quad_sqrt(load4(ratio + e))
+                share = load4(weight + e) * drop
+                dissipated, share = dissipated + share * drop, share * load4(cost + e)
+                value, squares = value + share, squares + share * share
+                store(ratio + e, drop / load4(cost + e))
+                store(&shares[e - first], share)
         else:
-            work = square_drops[quad](flow, splat(0))
-        for e in range(stop, stop + 3):
-            cost[e], weight[e], ratio[e], velocity[e] = 1, 0, 0, 0
-        while first < stop:
-            count = min(<Py_ssize_t> CHUNK, (stop - first + 3) & ~3)
-            if beta != 1:
-                for k in range(0, count, 4):
-                    dissipated = dissipated + load4(&weight[first + k]) * load4(&ratio[first + k])
-                for k in range(count):
-                    e = first + k
-                    x = weight[e] * cost[e]
-                    log_x, log_g = fine_log(x), 0.5 * fine_log(ratio[e] / (cost[e] * cost[e]))
-                    shares[k], ratio[e] = log_x + log_g, log_g + 0.5 * (beta - 1) * log_x
-                for k in range(count):
-                    e = first + k
-                    g = cost[e] * fine_exp(gamma * shares[k])
-                    shares[k] = g if weight[e] * cost[e] > negligible else 0
-                    ratio[e] = fine_exp(greater(ratio[e], -300))
-            for k in range(0, count, 4):
-                e = first + k
-                if beta == 1:
-                    # One loop, so that the sums run while the divider works.
-                    drop = quad_sqrt(load4(&ratio[e]))
-                    share, gap = load4(&weight[e]) * drop, drop / load4(&cost[e])
-                    dissipated, share = dissipated + share * drop, share * load4(&cost[e])
-                    store(&ratio[e], gap)
-                else:
-                    share, gap = load4(&shares[k]), load4(&ratio[e])
-                gap, trend = gap - splat(1), widen(&velocity[e]) * gain
-                gap = quad_max(quad_min(gap, trend), splat(0)) - quad_min(quad_max(gap, trend), splat(0))
-                value, drift, squares = value + share, drift + share * gap, squares + share * share
-            first += count
-    x = quad_sum(value)
-    return x, work - quad_sum(dissipated), quad_sum(drift), quotient(x * x, quad_sum(squares))
+            for e in range(first, stop, 4):
+                dissipated = dissipated + load4(weight + e) * load4(ratio + e)
+            power_shares(flow, first, stop - first, negligible, shares)
+            for e in range(first, stop, 4):
+                share = load4(&shares[e - first])
+                value, squares = value + share, squares + share * share
+        for e in range(first, stop if gain > 0 else first, 4):
+            gap, trend = load4(ratio + e) - splat(1), widen(velocity + e) * gain
+            gap = quad_max(quad_min(gap, trend), splat(0)) - quad_min(quad_max(gap, trend), splat(0))
+            drift = drift + load4(&shares[e - first]) * gap
+        first = stop
+    flow.value, flow.drift = quad_sum(value), quad_sum(drift)
+    flow.slack = supplied_work(flow) - quad_sum(dissipated)
+    flow.sharers = quotient(flow.value * flow.value, quad_sum(squares))
+    return spend(flow, flow.n_slots * (1 if flow.beta == 1 else 3))
 
 
-def step_momentum(Flow flow, double length, double momentum, double least):
+cpdef int step_momentum(Flow flow, double length, double momentum, double least) except -1 nogil:
     """A heavy-ball step in log x that leaves no weight under `least`.
 
     With `length` 1 and no momentum it is x = ||P||^(2 / (3 - beta)), which never raises the cost.
     """
-    cdef double[::1] weight = flow.weight, ratio = flow.ratio
-    cdef float[::1] velocity = flow.velocity
+    cdef const double* ratio = flow.ratio
+    cdef double* weight = flow.weight
+    cdef float* velocity = flow.velocity
     cdef float power = 2 * length / (3 - flow.beta), carried = momentum, move
     cdef float low = STEEPEST_FALL, high = STEEPEST_RISE
-    cdef Py_ssize_t stop = flow.start[flow.n_rows], e
+    cdef Py_ssize_t stop = flow.n_slots, e
     if momentum == 0:
         low, high = -60, 60
-    with nogil:
-        # Short loops keep more edges in flight than one long chain of arithmetic.
+    # Short loops keep more edges in flight than one long chain of arithmetic.
+    for e in range(stop):
+        move = power * rough_log(clip(<float> ratio[e], 1e-16, 1e16)) + carried * velocity[e]
+        velocity[e] = clip(move, low, high)
+    for e in range(stop):
+        weight[e] = greater(weight[e] * rough_exp(velocity[e]), least)
+    if momentum == 0:
         for e in range(stop):
-            move = power * rough_log(clip(<float> ratio[e], 1e-16, 1e16)) + carried * velocity[e]
-            velocity[e] = clip(move, low, high)
-        for e in range(stop):
-            weight[e] = greater(weight[e] * rough_exp(velocity[e]), least)
-        if momentum == 0:
-            for e in range(stop):
-                velocity[e] = 0
-        weight[flow.n_rows - 1] = 0
+            velocity[e] = 0
+    weight[flow.n_rows - 1] = 0
+    return spend(flow, stop)
 
 
-def step_euler(Flow flow, double dt):
+cpdef int step_euler(Flow flow, double dt) noexcept nogil:
     """A forward Euler step of dx/dt = x^beta g^2 - x."""
-    cdef double[::1] weight = flow.weight, ratio = flow.ratio
-    cdef Py_ssize_t stop = flow.start[flow.n_rows], e
-    with nogil:
-        for e in range(stop):
-            weight[e] *= 1 - dt + dt * ratio[e] * ratio[e]
-        weight[flow.n_rows - 1] = 0
+    cdef const double* ratio = flow.ratio
+    cdef double* weight = flow.weight
+    cdef Py_ssize_t e
+    for e in range(flow.n_slots):
+        weight[e] *= 1 - dt + dt * ratio[e] * ratio[e]
+    weight[flow.n_rows - 1] = 0
+    return 0

@@ -4,8 +4,6 @@ cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int32_t
 
-import numpy as np
-
 # The model adds this to every pixel edge.
 COST_OFFSET = 1e-5
 cdef double OFFSET = COST_OFFSET
@@ -80,58 +78,54 @@ cdef inline void span(
     stop[0] = <Py_ssize_t> lesser((centre + radius) * scale + 1, count)
 
 
+cdef struct Window:
+    # What one line of b offers a row of a: `length` pixels, from `back` before the pixel's own column
+    Py_ssize_t line, back, length, last_start
+    double squared_rise
+
+
+cdef struct Walk:
+    int32_t* starts  # out: compressed rows
+    int32_t* columns
+    double* costs
+    double* dearest
+    double* across  # b's column positions
+    double* offsets  # 1e-5, or infinity for the lanes past a line's end
+    Window* windows  # scratch
+
+
 @cython.final
 cdef class PixelCosts:
-    """C_ij = (1 - theta) Y_ij + theta X_ij + 1e-5 between two grids, never stored whole."""
+    """C_ij = `position` Y_ij + `colour` X_ij + 1e-5 between two grids, never stored whole.
+
+    X is the Euclidean distance of the colours, or their L1 distance over its largest value.
+    """
 
     cdef Grid a, b
     cdef bint euclidean
-    cdef double position_weight, colour_weight, tau, reach
-    # b's column positions, and offsets that push the lanes past a row's end out of reach
-    cdef double[::1] across
+    cdef readonly double position_weight, colour_weight, tau
+    cdef double reach
 
-    def __init__(self, Grid a, Grid b, double theta, double tau, bint euclidean):
+    def __init__(self, Grid a not None, Grid b not None, double position, double colour, double tau, bint euclidean):
         if a.colours.shape[0] != b.colours.shape[0]:
             raise ValueError("the grids differ in their number of features")
         self.a, self.b, self.tau, self.euclidean = a, b, tau, euclidean
         cdef double down = max((a.height - 1) * a.spacing, (b.height - 1) * b.spacing)
         cdef double right = max((a.width - 1) * a.spacing, (b.width - 1) * b.spacing)
-        cdef double spread = 1
-        cdef Py_ssize_t column
-        self.across = np.empty(2 * (b.width + 3))
-        with nogil:
-            if not euclidean:
-                spread = largest_l1_distance(a.colours, a.size, b.colours, b.size)
-            for column in range(b.width + 3):
-                self.across[column] = column * b.spacing
-                self.across[b.width + 3 + column] = OFFSET if column < b.width else INFINITY
+        cdef double spread = 1 if euclidean else largest_l1_distance(a.colours, a.size, b.colours, b.size)
         # Both grids start at the origin, so along each axis the longer extent is the widest gap.
-        self.position_weight = quotient(1 - theta, sqrt(down * down + right * right))
-        self.colour_weight = theta / spread if spread > 1e-300 else 0
+        self.position_weight = quotient(position, sqrt(down * down + right * right))
+        self.colour_weight = colour / spread if spread > 1e-300 else 0
         self.reach = 2
         if self.position_weight > 0:
             self.reach = min(2, max(tau - OFFSET, 0) / self.position_weight + WINDOW_SLACK)
 
-    cdef inline void four(
-        self, const double[:, ::1] a, Py_ssize_t i, const double[:, ::1] b, Py_ssize_t j,
-        quad squared_gap, Py_ssize_t features, quad* costs,
-    ) noexcept nogil:
-        """Write the costs from pixel i to pixels j to j + 3, less the offset.
-
-        With bounds checks on, Cython cannot return a vector from here.
-        """
-        cdef quad colour = splat(0), difference
-        cdef Py_ssize_t k
-        if self.euclidean:
-            for k in range(features):
-                difference = load4(&b[k, j]) - a[k, i]
-                colour = colour + difference * difference
-            colour = quad_sqrt(colour)
-        else:
-            colour = quad_abs(load4(&b[0, j]) - a[0, i])
-            for k in range(1, features):
-                colour = colour + quad_abs(load4(&b[k, j]) - a[k, i])
-        costs[0] = quad_sqrt(squared_gap) * self.position_weight + colour * self.colour_weight
+    def between(self, Grid a not None, Grid b not None):
+        """The same weights on other grids."""
+        cdef PixelCosts other = PixelCosts(a, b, 0, 0, self.tau, True)
+        other.euclidean, other.reach = self.euclidean, self.reach
+        other.position_weight, other.colour_weight = self.position_weight, self.colour_weight
+        return other
 
     def count_candidates(self):
         """An upper bound on the number of edges: the pairs in a square window."""
@@ -145,77 +139,112 @@ cdef class PixelCosts:
             right += max(stop - first, 0)
         return down * right
 
-    def trim(self, int32_t[::1] starts, int32_t[::1] columns, double[::1] costs, bint keep=True):
-        """Write the edges with C_ij < tau as compressed rows, and return their number.
+    def trim(self, Network network not None, Py_ssize_t room):
+        """List the edges with C_ij < tau, of which there are at most `room`."""
+        if network.n_light != self.a.size or network.n_heavy != self.b.size:
+            raise ValueError("the network is not that of these grids")
+        network.reserve(room)
+        network.close_list(self.walk(network.arena, network.start, network.column, network.cost, NULL))
 
-        `columns` and `costs` need room for every edge and four more. With `keep=False` the
-        edges are only counted, and room for one row is enough.
-        """
+    def survey(self):
+        """The number of edges with C_ij < tau, and the cost of the dearest, without storing them."""
+        cdef Arena arena = Arena()
+        cdef double dearest = 0
+        cdef Py_ssize_t room = self.b.size + SPARE
+        count = self.walk(arena, arena.integers(self.a.size + 1), arena.integers(room), arena.doubles(room), &dearest)
+        return count, dearest
+
+    cdef long long walk(self, Arena arena, int32_t* starts, int32_t* columns, double* costs, double* dearest) except -1:
+        """Write the edges as compressed rows. With `dearest`, keep only that cost and one row at a time."""
+        cdef Py_ssize_t features = self.a.colours.shape[0], width = self.b.width, k
+        cdef Walk walk = Walk(
+            starts, columns, costs, dearest, arena.doubles(width + 3), arena.doubles(width + 3),
+            <Window*> arena.take(self.b.height * sizeof(Window)),
+        )
         cdef long long count
-        cdef Py_ssize_t features = self.a.colours.shape[0]
-        cdef double[::1] radii = np.empty(self.b.height)
+        for k in range(width + 3):
+            walk.across[k], walk.offsets[k] = k * self.b.spacing, OFFSET if k < width else INFINITY
         with nogil:
             # A constant number of features lets the compiler unroll the innermost loop.
-            if features == 1:
-                count = self.trim_rows(starts, columns, costs, keep, radii, 1)
-            elif features == 3:
-                count = self.trim_rows(starts, columns, costs, keep, radii, 3)
+            if features == 1 and not self.euclidean:
+                count = walk_rows(self, walk, 1, False)
+            elif features == 3 and not self.euclidean:
+                count = walk_rows(self, walk, 3, False)
             else:
-                count = self.trim_rows(starts, columns, costs, keep, radii, features)
+                count = walk_rows(self, walk, features, self.euclidean)
         return count
 
-    cdef inline long long trim_rows(
-        self, int32_t[::1] starts, int32_t[::1] columns, double[::1] costs, bint keep,
-        double[::1] radii, Py_ssize_t features,
-    ) except -1 nogil:
-        cdef const double[:, ::1] a = self.a.colours, b = self.b.colours
-        cdef double[::1] across = self.across
-        cdef Py_ssize_t width = self.b.width, row, column, i, line, k, j
-        cdef Py_ssize_t top = 0, bottom = 0, left = 0, right = 0, count = 0
-        cdef long long discarded = 0
-        cdef double x, y, rise, tau = self.tau
-        cdef quad run, cost
-        for row in range(self.a.height):
-            y = row * self.a.spacing
-            span(y, self.reach, self.b, self.b.height, &top, &bottom)
-            for line in range(top, bottom):
-                rise = line * self.b.spacing - y
-                radii[line] = sqrt(greater(self.reach * self.reach - rise * rise, 0)) + WINDOW_SLACK
-            for column in range(self.a.width):
-                i, x = row * self.a.width + column, column * self.a.spacing
-                if not keep:
-                    discarded, count = discarded + count, 0
-                starts[i] = count
-                for line in range(top, bottom):
-                    rise = line * self.b.spacing - y
-                    span(x, radii[line], self.b, width, &left, &right)
-                    for k in range(left, right, 4):
-                        j = line * width + k
-                        run = load4(&across[k]) - x
-                        self.four(a, i, b, j, run * run + rise * rise, features, &cost)
-                        cost = cost + load4(&across[width + 3 + k])
-                        count += append_below(
-                            cost, tau, j, &costs[count + 3] - 3, &columns[count + 3] - 3
-                        )
-        starts[self.a.size] = count
-        return discarded + count
+
+cdef inline double pixel_cost(
+    PixelCosts pairs, Py_ssize_t i, double y, double x, Py_ssize_t line, Py_ssize_t j
+) noexcept nogil:
+    """From pixel i at (y, x) to pixel j on a `line`, with the bits that `walk_rows` gives."""
+    cdef double rise = line * pairs.b.spacing - y, run = (j - line * pairs.b.width) * pairs.b.spacing - x
+    cdef double colour = 0, difference
+    cdef Py_ssize_t k
+    for k in range(pairs.a.colours.shape[0]):
+        difference = pairs.b.colours[k, j] - pairs.a.colours[k, i]
+        colour += difference * difference if pairs.euclidean else fabs(difference)
+    colour = (sqrt(colour) if pairs.euclidean else colour) * pairs.colour_weight
+    return sqrt(run * run + rise * rise) * pairs.position_weight + colour + OFFSET
 
 
-def stack_supply(
-    const double[:, ::1] light, const double[::1] light_totals,
-    const double[:, ::1] heavy, const double[::1] heavy_totals,
-):
-    """The supplies of the lighter side, of u2 and of the heavier side, and the sum of their magnitudes."""
-    cdef Py_ssize_t hub = light.shape[0], channels = light.shape[1], i, k
-    result = np.empty((hub + 1 + heavy.shape[0], channels))
-    cdef double[:, ::1] supply = result
-    cdef double mass = 0
-    with nogil:
-        for k in range(channels):
-            for i in range(hub):
-                supply[i, k] = light[i, k]
-            supply[hub, k] = heavy_totals[k] - light_totals[k]
-            for i in range(heavy.shape[0]):
-                supply[hub + 1 + i, k] = -heavy[i, k]
-            mass += 2 * greater(light_totals[k], heavy_totals[k])
-    return result, mass
+cdef Py_ssize_t find_windows(PixelCosts pairs, double y, Py_ssize_t lanes, Window* windows) noexcept nogil:
+    """The lines of b within reach of the height y. Every pixel of a row looks at equally many vectors."""
+    cdef Py_ssize_t top = 0, bottom = 0, line, back, length, width = pairs.b.width
+    cdef double rise, radius
+    span(y, pairs.reach, pairs.b, pairs.b.height, &top, &bottom)
+    for line in range(top, bottom):
+        rise = line * pairs.b.spacing - y
+        radius = sqrt(greater(pairs.reach * pairs.reach - rise * rise, 0)) + 2 * WINDOW_SLACK
+        back = <Py_ssize_t> lesser(radius / pairs.b.spacing, width)
+        length = min(2 * back + 1 + (pairs.a.spacing != pairs.b.spacing), width)
+        length += -length & (lanes - 1)
+        windows[line - top] = Window(line, back, length, max(width - length, 0), rise * rise)
+    return max(bottom - top, 0)
+
+
+cdef inline Py_ssize_t column_below(PixelCosts pairs, Py_ssize_t column) noexcept nogil:
+    """The last column of b that is not to the right of this one of a."""
+    if pairs.a.spacing == pairs.b.spacing:
+        return column
+    return <Py_ssize_t> (column * pairs.a.spacing / pairs.b.spacing)
+
+
+cdef inline long long walk_rows(PixelCosts pairs, Walk walk, Py_ssize_t features, bint euclidean) except -1 nogil:
+    cdef const double* a = &pairs.a.colours[0, 0]
+    cdef const double* b = &pairs.b.colours[0, 0]
+    cdef Py_ssize_t a_plane = pairs.a.size + 3, b_plane = pairs.b.size + 3, width = pairs.b.width
+    cdef Py_ssize_t row, column, centre, i, n_windows, w, left, k, j, f, count = 0
+    cdef long long discarded = 0
+    cdef double x, tau = pairs.tau, position_weight = pairs.position_weight, colour_weight = pairs.colour_weight
+    cdef quad run, cost, difference
+    cdef Window window
+    for row in range(pairs.a.height):
+        n_windows = find_windows(pairs, row * pairs.a.spacing, 4, walk.windows)
+        for column in range(pairs.a.width):
+            i, x, centre = row * pairs.a.width + column, column * pairs.a.spacing, column_below(pairs, column)
+            walk.starts[i] = count
+            for w in range(n_windows):
+                window = walk.windows[w]
+                left = min(max(centre - window.back, 0), window.last_start)
+                for k in range(left, left + window.length, 4):
+                    j = window.line * width + k
+                    difference = load4(b + j) - a[i]
+                    cost = difference * difference if euclidean else quad_abs(difference)
+                    for f in range(1, features):
+                        difference = load4(b + f * b_plane + j) - a[f * a_plane + i]
+                        cost = cost + (difference * difference if euclidean else quad_abs(difference))
+                    run = load4(walk.across + k) - x
+                    cost = (quad_sqrt(cost) if euclidean else cost) * colour_weight
+                    cost = quad_sqrt(run * run + window.squared_rise) * position_weight + cost + load4(walk.offsets + k)
+                    count += append_below(cost, tau, j, walk.costs + count, walk.columns + count)
+            if walk.dearest:
+                for k in range(count):
+                    walk.dearest[0] = greater(walk.dearest[0], walk.costs[k])
+                discarded, count = discarded + count, 0
+        if walk.dearest:
+            with gil:
+                heed()
+    walk.starts[pairs.a.size] = count
+    return discarded + count

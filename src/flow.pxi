@@ -1,115 +1,168 @@
-# The state of the dynamics on one network.
+# The state of the dynamics on one network. kernels.pxd describes its fields.
 
 cimport cython
 from libc.stdint cimport int32_t
+from libc.string cimport memcpy, memset
 
 import numpy as np
 
 
 @cython.final
 cdef class Flow:
-    """Conductivities and potentials on a bipartite network whose nodes all touch a ground node.
+    """Conductivities and potentials on a network, whose nodes it numbers alike.
 
-    Nodes 0 to `n_rows` - 1 are the rows: the lighter image's pixels, then u2. The columns, the
-    heavier image's pixels, follow. The ground node u1 has potential 0 and no entry. In the
-    arrays of live edges, edge v joins node v to the ground (u2's has weight 0), and edges
-    `start[i]` to `start[i + 1]` - 1 join row i to the nodes `head`, in rising order.
+    The ground node u1 has the number `n_nodes` and potential 0. The live edges fill `n_slots`
+    slots. Slot v joins node v to the ground (u2's has weight 0). Then come the spokes, from u2 to
+    each column, and from `first_listed` on the pixel edges, in the network's order.
     """
 
-    cdef readonly Py_ssize_t n_rows, n_nodes, channels
-    cdef readonly double beta, shift
-    cdef double gamma
-    # The whole network, as compressed rows over the columns' own numbers
-    cdef const int32_t[::1] all_starts, all_columns
-    cdef const double[::1] all_costs
-    # The live edges. weight = x / C, and ratio^2 = x^(beta - 1) g^2 is 1 at a fixed point.
-    cdef readonly int32_t[::1] start, head
-    cdef readonly double[::1] cost, weight, ratio
-    cdef float[::1] velocity
-    # One row for each node, with the channels padded to whole packs
-    cdef readonly double[:, ::1] supply, potentials
-    # The Laplacian: its diagonal, the part of it that no row-column edge explains, the inverse
-    # pivots after the rows are eliminated, the conductance from all columns together to the
-    # ground, and the rows in order of their number of edges
-    cdef readonly double[::1] degree, leak
-    cdef double[::1] inverse
-    cdef double grounding
-    cdef int32_t[::1] schedule
-    # A row with one edge only changes its column's diagonal. `folded` is the diagonal with that
-    # change, and `forks` lists the `n_forks` pixel rows that have more edges.
-    cdef double[::1] folded
-    cdef int32_t[::1] forks
-    cdef Py_ssize_t n_forks
-    cdef bint reshaped  # whether edges have come or gone since the rows were put in order
-    # Scratch space, one pack for each node, and two numbers
-    cdef double[:, ::1] residual, direction, product
-    cdef double[::1] pairs
-
-    def __init__(
-        self, const int32_t[::1] starts, const int32_t[::1] columns, const double[::1] costs,
-        double ground_cost, const double[:, ::1] supply, double unit, double beta, double shift,
-    ):
-        """Start with only the ground edges. Supplies are divided by `unit`, and `shift` joins the diagonal."""
-        self.n_rows, self.n_nodes = starts.shape[0] - 1, supply.shape[0]
-        self.channels = supply.shape[1]
+    def __init__(self, Network network not None, double unit, double beta, double shift):
+        """Start with no pixel edges. Supplies are divided by `unit`, and `shift` joins the diagonal."""
+        cdef Py_ssize_t n = network.n_light + 1 + network.n_heavy, channels = network.channels, v, k
+        self.network, self.n_rows, self.n_nodes, self.channels = network, network.n_light + 1, n, channels
         self.beta, self.gamma, self.shift = beta, 2 * (2 - beta) / (3 - beta), shift
-        self.all_starts, self.all_columns, self.all_costs = starts, columns, costs
-        cdef Py_ssize_t n = self.n_nodes, room = n + starts[self.n_rows] + 4, v, k
+        self.first_listed = self.n_slots = n + network.n_heavy
         # A shift needs a channel of its own: see float_ground.
-        cdef Py_ssize_t width = self.channels + (shift > 0), pack_width = 1 if width == 1 else 4
-        width += -width & (pack_width - 1)
-        cdef Py_ssize_t tables = 2 * n * width + 3 * (n + 1) * pack_width
-        block = workspace(3 + tables + 3 * room + 6 * n, np.float64)
-        cdef double[::1] reals = block
-        # Aligned, so that no vector load straddles two cache lines
-        cdef Py_ssize_t first = (-<Py_ssize_t> &reals[0] & 31) // 8
-        cdef double[:, ::1] table = block[first:first + 2 * n * width].reshape(2 * n, width)
-        self.supply, self.potentials = table[:n], table[n:]
-        table = block[first + 2 * n * width:first + tables].reshape(3 * (n + 1), pack_width)
-        self.residual, self.direction, self.product = table[:n + 1], table[n + 1:2 * (n + 1)], table[2 * (n + 1):]
-        reals[first:first + 2 * n * width] = 0
-        reals = reals[3 + tables:]
-        self.cost, self.weight, self.ratio = reals[:room], reals[room:2 * room], reals[2 * room:3 * room]
-        reals = reals[3 * room:]
-        self.degree, self.leak, self.inverse = reals[:n], reals[n:2 * n], reals[2 * n:3 * n]
-        self.folded, self.pairs = reals[3 * n:4 * n], reals[4 * n:]
-        cdef int32_t[::1] integers = workspace(room + 3 * n, np.int32)
-        self.head, self.start = integers[:room], integers[room:room + n]
-        self.schedule, self.forks = integers[room + n:room + 2 * n], integers[room + 2 * n:]
-        self.velocity = workspace(room, np.float32)
-        self.reshaped = True
-        with nogil:
+        cdef Py_ssize_t width = channels + (shift > 0), lanes = 1 if width == 1 else 4
+        self.width = width = width + (-width & (lanes - 1))
+        self.arena = self.edge_arena = Arena()
+        self.allot_nodes(n + 1, lanes)
+        self.reserve(network.n_listed)
+        memset(self.supply, 0, (n + 1) * width * sizeof(double))
+        memset(self.potential, 0, (n + 1) * width * sizeof(double))
+        for k in range(channels):
             for v in range(n):
-                self.head[v], self.cost[v], self.weight[v], self.velocity[v] = n, ground_cost, 0, 0
-                self.start[v] = n
-                for k in range(self.channels):
-                    self.supply[v, k] = supply[v, k] / unit
-                if shift > 0:
-                    self.supply[v, self.channels] = shift
+                self.supply[v * width + k] = network.supplies[v * channels + k] / unit
+        if shift > 0:
+            for v in range(n):
+                self.supply[v * width + channels] = shift
+        for v in range(n):
+            self.tail[v], self.head[v], self.cost[v] = v, n, network.ground_cost
+        for v in range(n, self.first_listed):
+            self.tail[v], self.head[v], self.cost[v] = network.n_light, v - network.n_heavy, network.hub_cost
+        for v in range(self.first_listed):
+            self.weight[v], self.velocity[v] = 0, 0
+        self.reshaped = True
+
+    cdef int allot_nodes(self, Py_ssize_t n, Py_ssize_t lanes) except -1:
+        cdef Arena arena = self.arena
+        self.supply, self.potential = arena.doubles(n * self.width), arena.doubles(n * self.width)
+        self.start, self.rows, self.runs = arena.integers(n), arena.take(n * sizeof(Row)), arena.take(n * sizeof(Run))
+        self.degree, self.leak = arena.doubles(n), arena.doubles(n)
+        self.inverse, self.folded = arena.doubles(n), arena.doubles(n)
+        self.fork_sums, self.leaf_sums = arena.doubles(2 * n), arena.doubles(2 * n)
+        self.residual, self.direction = arena.doubles(n * lanes), arena.doubles(n * lanes)
+        self.product, self.unsent = arena.doubles(n * lanes), arena.doubles(n * lanes)
+        self.forest.parent, self.forest.edge = arena.integers(n), arena.integers(n)
+        self.forest.order, self.forest.link = arena.integers(n), arena.integers(n)
+        self.forest.neighbours = arena.integers(n)
+        self.forest.gain, self.forest.inverse = arena.doubles(n), arena.doubles(n)
+        self.revival.stiffness, self.revival.rivals = arena.doubles(n), arena.integers(n)
+        self.revival.place, self.revival.ends = arena.integers(n), arena.integers(n)
+        self.revival.starved = arena.integers(2 * n + SPARE)
+        self.guess.mass, self.guess.factor = arena.doubles(n), arena.doubles(n)
+        self.guess.received, self.guess.reach = arena.doubles(n), arena.doubles(n)
+        self.guess.outside, self.guess.direction = arena.doubles(n), arena.floats(self.width)
+        return 0
+
+    cdef int reserve(self, Py_ssize_t more) except -1:
+        """Make room for `more` edges beside the live ones, which move to new arrays."""
+        cdef Py_ssize_t count = self.n_slots if self.room else 0, room = self.n_slots + more + SPARE
+        cdef Arena arena = Arena() if self.room or self.network.source is not None else self.arena
+        self.tail = <int32_t*> moved(arena.integers(room), self.tail, count * sizeof(int32_t))
+        self.head = <int32_t*> moved(arena.integers(room), self.head, count * sizeof(int32_t))
+        self.cost = <double*> moved(arena.doubles(room), self.cost, count * sizeof(double))
+        self.weight = <double*> moved(arena.doubles(room), self.weight, count * sizeof(double))
+        self.ratio = <double*> moved(arena.doubles(room), self.ratio, count * sizeof(double))
+        self.velocity = <float*> moved(arena.floats(room), self.velocity, count * sizeof(float))
+        self.forest.ranking, self.guess.affinity = arena.integers(room), arena.doubles(room)
+        self.revival.steep, self.revival.row = arena.integers(room), arena.integers(room)
+        self.revival.weight, self.guess.place = arena.doubles(room), arena.integers(room)
+        self.edge_arena, self.room = arena, room
+        return 0
+
+    def make_room(self):
+        """Call this after the network has listed other edges."""
+        cdef Py_ssize_t more = self.network.n_listed
+        if self.n_slots + more + SPARE > self.room:
+            self.reserve(more + more // 4)
 
     @property
-    def n_live(self):
-        """The number of live edges, without u2's empty place among the ground edges."""
-        return self.start[self.n_rows] - 1
+    def tails(self):
+        return self.edge_arena.view(self.tail, self.n_slots, np.int32)
+
+    @property
+    def heads(self):
+        return self.edge_arena.view(self.head, self.n_slots, np.int32)
+
+    @property
+    def costs(self):
+        return self.edge_arena.view(self.cost, self.n_slots, np.float64)
+
+    @property
+    def weights(self):
+        return self.edge_arena.view(self.weight, self.n_slots, np.float64)
+
+    @property
+    def ratios(self):
+        return self.edge_arena.view(self.ratio, self.n_slots, np.float64)
+
+    @property
+    def degrees(self):
+        return self.arena.view(self.degree, self.n_nodes, np.float64)
+
+    @property
+    def supplies(self):
+        """A row for each node and the ground, and a column for each channel and for any shift."""
+        return self.table(self.supply)
+
+    @property
+    def potentials(self):
+        """Laid out as `supplies`."""
+        return self.table(self.potential)
+
+    cdef object table(self, const double* rows):
+        whole = self.arena.view(rows, (self.n_nodes + 1, self.width), np.float64)
+        return whole[:, :self.channels + (self.shift > 0)]
 
 
-cdef inline double squared_drop(
-    const double[:, ::1] potentials, Py_ssize_t i, Py_ssize_t j, pack zero
-) noexcept nogil:
-    cdef pack drop, squares = zero
-    cdef Py_ssize_t k = 0
-    while k < potentials.shape[1]:
-        drop = load(&potentials[i, k], zero) - load(&potentials[j, k], zero)
-        squares = squares + drop * drop
-        k += lanes(zero)
+cdef inline void* moved(void* target, const void* source, Py_ssize_t size) noexcept nogil:
+    return memcpy(target, source, size) if size else target
+
+
+cdef inline void pad_edges(Flow flow) noexcept nogil:
+    """Fill the last vector of slots with edges that carry nothing."""
+    cdef Py_ssize_t e
+    for e in range(flow.n_slots, flow.n_slots + 4):
+        flow.tail[e], flow.head[e], flow.cost[e], flow.weight[e], flow.velocity[e], flow.ratio[e] = 0, 0, 1, 0, 0, 0
+
+
+cdef inline double squared_drop(Flow flow, Py_ssize_t i, Py_ssize_t j, pack zero) noexcept nogil:
+    cdef pack drop = load(flow.potential + i * flow.width, zero) - load(flow.potential + j * flow.width, zero)
+    cdef pack squares = drop * drop
+    cdef Py_ssize_t k
+    if pack is quad:
+        for k in range(4, flow.width, 4):
+            drop = load4(flow.potential + i * flow.width + k) - load4(flow.potential + j * flow.width + k)
+            squares = squares + drop * drop
     return total(squares)
 
 
-cdef inline double inner(
-    const double[:, ::1] a, const double[:, ::1] b, Py_ssize_t v, Py_ssize_t channels
-) noexcept nogil:
+cdef inline double inner(const double* a, const double* b, Py_ssize_t count) noexcept nogil:
     cdef double result = 0
     cdef Py_ssize_t k
-    for k in range(channels):
-        result += a[v, k] * b[v, k]
+    for k in range(count):
+        result += a[k] * b[k]
     return result
+
+
+cdef inline double squared_mass(Flow flow, Py_ssize_t v) noexcept nogil:
+    return inner(flow.supply + v * flow.width, flow.supply + v * flow.width, flow.channels)
+
+
+cpdef Py_ssize_t count_lighter(Flow flow, double mass) noexcept nogil:
+    """The number of nodes whose supply has a norm under `mass`."""
+    cdef Py_ssize_t count = 0, v
+    for v in range(flow.n_nodes):
+        count += squared_mass(flow, v) < mass * mass
+    return count

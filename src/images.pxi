@@ -1,6 +1,80 @@
-# The work that is done once for each image: checking, luma, smoothing and sums.
+# The work that is done once for each image: checking, reducing, colour spaces, smoothing and sums.
+
+from libc.stdint cimport uint8_t, uint16_t
 
 import numpy as np
+
+ctypedef fused real:
+    double
+    float
+
+ctypedef fused sample:
+    uint8_t
+    uint16_t
+    float
+    double
+
+
+def sum_bands(const sample[:, ::1] rows, Py_ssize_t count):
+    """Cut the rows into `count` equal bands, and sum each, weighting a whole row by `count`."""
+    result = np.zeros((count, rows.shape[1]))
+    cdef double[:, ::1] sums = result
+    cdef Py_ssize_t length = rows.shape[0], band, i, k
+    cdef double overlap
+    with nogil:
+        for band in range(count):
+            for i in range(band * length // count, ((band + 1) * length + count - 1) // count):
+                overlap = min((i + 1) * count, (band + 1) * length) - max(i * count, band * length)
+                for k in range(rows.shape[1]):
+                    sums[band, k] += overlap * rows[i, k]
+    return result
+
+
+def logarithm(values):
+    """Of positive numbers, to 1e-13, and with the same bits on every machine."""
+    result = np.array(values, np.float64, order="C")
+    cdef double[::1] flat = result.reshape(-1)
+    cdef Py_ssize_t k
+    for k in range(flat.shape[0]):
+        flat[k] = fine_log(flat[k])
+    return result
+
+
+cdef inline double linear_light(double value) noexcept nogil:
+    """Undo sRGB's curve. x^2.4 is x^2 times the fifth root of x^2, which a step of Newton's method makes exact."""
+    cdef double x = (value + 0.055) / 1.055, root = fine_exp(0.4 * fine_log(x)), square = root * root
+    root = 0.8 * root + 0.2 * x * x / (square * square)
+    return x * x * root if value > 0.04045 else value / 12.92
+
+
+cdef inline double lab_curve(double value) noexcept nogil:
+    cdef double root = fine_exp(fine_log(value) / 3)
+    root = (2 * root + value / (root * root)) / 3
+    return root if value > 0.008856 else 7.787 * value + 16.0 / 116
+
+
+def lab(image):
+    """CIELAB under D65 of an (h, w, 3) sRGB image from 0 to 255, with the constants of scikit-image."""
+    result = np.array(image, np.float64, order="C")
+    cdef double[::1] flat = result.reshape(-1)
+    cdef Py_ssize_t k
+    cdef double x, y, z
+    if result.shape[2] != 3:
+        raise ValueError("the image must have three channels")
+    with nogil:
+        for k in range(flat.shape[0]):
+            flat[k] = linear_light(flat[k] / 255)
+        for k in range(0, flat.shape[0], 3):
+            x, y, z = flat[k], flat[k + 1], flat[k + 2]
+            flat[k] = (0.412453 * x + 0.357580 * y + 0.180423 * z) / 0.95047
+            flat[k + 1] = 0.212671 * x + 0.715160 * y + 0.072169 * z
+            flat[k + 2] = (0.019334 * x + 0.119193 * y + 0.950227 * z) / 1.08883
+        for k in range(flat.shape[0]):
+            flat[k] = lab_curve(flat[k])
+        for k in range(0, flat.shape[0], 3):
+            x, y, z = flat[k], flat[k + 1], flat[k + 2]
+            flat[k], flat[k + 1], flat[k + 2] = 116 * y - 16, 500 * (x - y), 200 * (y - z)
+    return result
 
 
 cdef int smooth_lines(
@@ -83,7 +157,7 @@ def luma(const double[:, :, ::1] image):
     return result
 
 
-def padded_planes(const double[:, ::1] colours):
+def padded_planes(const real[:, ::1] colours):
     """Turn (pixels, features) into (features, pixels + 3), repeating the last pixel for vector loads."""
     result = np.empty((colours.shape[1], colours.shape[0] + 3))
     cdef double[:, ::1] planes = result

@@ -5,8 +5,6 @@
 
 from libc.stdint cimport int32_t
 
-import numpy as np
-
 # Every node leaks at least this share of its degree, so that no eigenvalue is lost in rounding.
 cdef double LEAST_LEAK = 1e-14
 # The damping of a Jacobi step. The eigenvalues reach 2, so it must be under 1.
@@ -20,12 +18,23 @@ cdef enum:
     SORTED_STRETCH = 1024
 
 
-cdef int schedule_rows(Flow flow) except -1 nogil:
-    cdef int32_t[::1] start = flow.start, schedule = flow.schedule, forks = flow.forks
+cdef void schedule_rows(Flow flow) noexcept nogil:
+    cdef int32_t* start = flow.start
+    cdef Row* sorted_rows = <Row*> flow.rows
+    cdef Run* runs = <Run*> flow.runs
+    cdef const int32_t* tail = flow.tail
     cdef int32_t place[LONGEST_SORTED_ROW + 2]
-    cdef Py_ssize_t first = 0, count = 0, stop, i, k
-    while first < flow.n_rows:
-        stop = min(first + SORTED_STRETCH, flow.n_rows)
+    cdef Py_ssize_t rows = flow.n_rows - 1, first = 0, count = 0, stop, i, k
+    cdef int32_t e, end = flow.first_listed
+    for i in range(rows + 1):
+        start[i] = 0
+    for e in range(end, flow.n_slots):
+        start[tail[e] + 1] = e + 1
+    for i in range(rows + 1):
+        end = max(end, start[i])
+        start[i] = end
+    while first < rows:
+        stop = min(first + SORTED_STRETCH, rows)
         for k in range(LONGEST_SORTED_ROW + 2):
             place[k] = 0
         place[0] = first
@@ -35,129 +44,121 @@ cdef int schedule_rows(Flow flow) except -1 nogil:
             place[k + 1] += place[k]
         for i in range(first, stop):
             k = min(start[i + 1] - start[i], LONGEST_SORTED_ROW)
-            schedule[place[k]] = i
+            sorted_rows[place[k]].node, sorted_rows[place[k]].first = i, start[i]
             place[k] += 1
+        for k in range(LONGEST_SORTED_ROW):
+            runs[count] = Run(k, place[k] - first)
+            count, first = count + (place[k] > first), place[k]
+        for k in range(first, stop):
+            runs[count] = Run(start[sorted_rows[k].node + 1] - sorted_rows[k].first, 1)
+            count += 1
         first = stop
-    for k in range(flow.n_rows):
-        i = schedule[k]
-        forks[count] = i
-        count += (start[i + 1] - start[i] > 1) & (i < flow.n_rows - 1)
-    flow.n_forks = count
-    return 0
+    flow.n_runs, flow.reshaped = count, False
 
 
-cdef int assemble_diagonals(Flow flow) except -1 nogil:
-    cdef int32_t[::1] start = flow.start, head = flow.head, schedule = flow.schedule
-    cdef double[::1] weight = flow.weight, degree = flow.degree, leak = flow.leak, inverse = flow.inverse
-    # For each column: its edges' weight, and its diagonal entry in the Schur complement
-    cdef double[::1] sums = flow.pairs, folded = flow.folded
-    cdef Py_ssize_t hub = flow.n_rows - 1, k, i, first
-    cdef double joined, own, pivot, shift = flow.shift, least = LEAST_LEAK, grounding = 0
-    for i in range(flow.n_rows, flow.n_nodes):
-        sums[2 * i], sums[2 * i + 1], folded[i], degree[i] = 0, 0, 0, 0
-    for k in range(flow.n_rows):
-        i = schedule[k]
-        first, own = start[i], weight[i] + shift
-        if start[i + 1] - first == 1 and i != hub:
-            joined = weight[first]
-            own = greater(own, least * joined)
-            pivot = 1 / (joined + own)
-            degree[head[first]] += joined
-            folded[head[first]] += joined * own * pivot
-        else:
-            joined = eliminate_row(start[i + 1] - first, &head[first], &weight[first], least, &own, &pivot, &sums[0])
-        leak[i], degree[i], inverse[i] = own, joined + own, pivot
-        grounding += joined * own * pivot
-    for i in range(flow.n_rows, flow.n_nodes):
-        joined = degree[i] + sums[2 * i]
-        own = greater(weight[i] + shift, least * joined)
-        leak[i], degree[i], inverse[i] = own, joined + own, 1 / (sums[2 * i + 1] + folded[i] + own)
-    for i in range(flow.n_rows, flow.n_nodes):
-        folded[i] += sums[2 * i] + leak[i]
-        grounding += leak[i]
-    flow.grounding = grounding
-    return 0
+cdef inline Rows rows_of(Flow flow) noexcept nogil:
+    return Rows(<Row*> flow.rows, <Run*> flow.runs, flow.n_runs, flow.head, flow.weight)
 
 
-def assemble(Flow flow):
+cdef inline double* spokes_of(Flow flow) noexcept nogil:
+    """The weights of u2's edges, by the numbers of their columns."""
+    return flow.weight + flow.n_nodes - flow.n_rows
+
+
+cdef inline double sum_of(const double* values, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
+    cdef quad fours = splat(0)
+    cdef double rest = 0
+    while first + 4 <= stop:
+        fours, first = fours + load4(values + first), first + 4
+    for first in range(first, stop):
+        rest += values[first]
+    return quad_sum(fours) + rest
+
+
+cpdef int assemble(Flow flow) except -1 nogil:
     """Bring the Laplacian's diagonals up to date with the weights."""
-    with nogil:
-        if flow.reshaped:
-            schedule_rows(flow)
-            flow.reshaped = False
-        assemble_diagonals(flow)
+    cdef const double* weight = flow.weight
+    cdef const double* spokes = spokes_of(flow)
+    cdef double* degree = flow.degree
+    cdef double* leak = flow.leak
+    cdef double* inverse = flow.inverse
+    cdef double* folded = flow.folded
+    cdef double* forks = flow.fork_sums
+    cdef double* leaves = flow.leaf_sums
+    cdef Py_ssize_t hub = flow.n_rows - 1, n = flow.n_nodes, i
+    cdef double joined, own, pivot, shift = flow.shift, least = LEAST_LEAK, grounding
+    if flow.reshaped:
+        schedule_rows(flow)
+    joined = sum_of(spokes, hub + 1, n)
+    own = greater(shift, least * joined)
+    pivot = 1 / (joined + own)
+    leak[hub], degree[hub], inverse[hub], grounding = own, joined + own, pivot, joined * own * pivot
+    for i in range(hub + 1, n):
+        forks[2 * i], forks[2 * i + 1] = spokes[i], spokes[i] * (joined - spokes[i] + own) * pivot
+    for i in range(2 * hub + 2, 2 * n):
+        leaves[i] = 0
+    grounding += eliminate_rows(rows_of(flow), shift, least, leak, degree, forks, leaves)
+    for i in range(hub + 1, n):
+        joined = leaves[2 * i] + forks[2 * i]
+        own = greater(weight[i] + shift, least * joined)
+        leak[i], degree[i] = own, joined + own
+    for i in range(hub + 1, n):
+        own = leaves[2 * i + 1] + leak[i]
+        inverse[i], folded[i] = 1 / (forks[2 * i + 1] + own), forks[2 * i] + own
+    flow.grounding = grounding + sum_of(leak, hub + 1, n)
+    return spend(flow, flow.n_slots)
 
 
-def laplacian_entries(Flow flow):
-    """The assembled Laplacian as a diagonal, and as rows, columns and values above it."""
-    cdef Py_ssize_t n = flow.n_nodes, stop = flow.start[flow.n_rows]
-    lengths = np.diff(flow.start[:flow.n_rows + 1])
-    rows = np.repeat(np.arange(flow.n_rows, dtype=np.int32), lengths)
-    return np.array(flow.degree), rows, np.array(flow.head[n:stop]), np.negative(flow.weight[n:stop])
+cdef inline pack balance_rows(Flow flow, Py_ssize_t channel, pack* inflow, pack gathered) noexcept nogil:
+    """Set the rows' potentials from the columns', and add what the pixel rows then send to any `inflow`.
+
+    `gathered` is the sum over the spokes of weight times potential. Return u2's potential.
+    """
+    cdef Py_ssize_t hub = flow.n_rows - 1, place = hub * flow.width + channel
+    cdef pack own = (load(flow.supply + place, gathered) + gathered) * flow.inverse[hub]
+    if pack is double:
+        balance_double(rows_of(flow), flow.potential, 1, flow.supply, inflow)
+    else:
+        balance_quad(rows_of(flow), flow.potential + channel, flow.width, flow.supply + channel, inflow)
+    store(flow.potential + place, own)
+    return own
 
 
-cdef inline int balance_rows(Flow flow, Py_ssize_t channel, double* inflow, pack zero) except -1 nogil:
-    """Set the rows' potentials from the columns', and add what they then send to any `inflow`."""
-    cdef int32_t[::1] start = flow.start, head = flow.head, schedule = flow.schedule
-    cdef double[::1] weight = flow.weight, inverse = flow.inverse
-    cdef double* values = &flow.potentials[0, channel]
-    cdef const double* supply = &flow.supply[0, channel]
-    cdef Py_ssize_t k, i, e, stride = flow.potentials.shape[1]
-    cdef pack own
-    for k in range(flow.n_rows):
-        i = schedule[k]
-        e, own = start[i], load(supply + i * stride, zero)
-        if pack is double:
-            own = relay_double(start[i + 1] - e, &head[e], &weight[e], values, stride, own, inverse[i], inflow)
-        else:
-            own = relay_quad(start[i + 1] - e, &head[e], &weight[e], values, stride, own, inverse[i], inflow)
-        store(values + i * stride, own)
-    return 0
-
-
-cdef int relay_forks(Flow flow, pack* curvature, pack zero) except -1 nogil:
-    """Add the forks' part of W' D_rows^-1 W `direction` to `product`, and take it off `curvature`."""
-    cdef int32_t[::1] start = flow.start, head = flow.head, forks = flow.forks
-    cdef double[::1] weight = flow.weight, inverse = flow.inverse, degree = flow.degree
-    cdef const double* values = &flow.direction[0, 0]
-    cdef double* inflow = &flow.product[0, 0]
-    cdef Py_ssize_t k, i, e
-    cdef pack own, taken = zero
-    for k in range(flow.n_forks):
-        i = forks[k]
-        e = start[i]
-        if pack is double:
-            own = relay_double(start[i + 1] - e, &head[e], &weight[e], values, 1, zero, inverse[i], inflow)
-        else:
-            own = relay_quad(start[i + 1] - e, &head[e], &weight[e], values, 4, zero, inverse[i], inflow)
-        taken = taken + own * own * degree[i]
-    curvature[0] = curvature[0] - taken
-    return 0
+cdef inline pack relay_forks(Flow flow, pack* product) noexcept nogil:
+    """Add the part of W' D_rows^-1 W `direction` from rows of several edges to `product`, and return its energy."""
+    if pack is double:
+        return relay_double(rows_of(flow), flow.direction, product)
+    else:
+        return relay_quad(rows_of(flow), flow.direction, product)
 
 
 cdef Py_ssize_t iterate_pack(
-    Flow flow, Forest forest, Py_ssize_t channel, double tolerance, Py_ssize_t limit, pack zero
+    Flow flow, bint with_forest, Py_ssize_t channel, double tolerance, Py_ssize_t limit, pack zero
 ) except -1 nogil:
     """Preconditioned CG on one pack of channels. Return the iterations, or `limit` + 1."""
-    cdef double[:, ::1] potentials = flow.potentials, supply = flow.supply
-    cdef double[::1] degree = flow.degree, folded = flow.folded, inverse = flow.inverse
-    cdef Py_ssize_t first = flow.n_rows, n = flow.n_nodes, j, count = 0
-    cdef pack* residual = <pack*> &flow.residual[0, 0]
-    cdef pack* direction = <pack*> &flow.direction[0, 0]
-    cdef pack* product = <pack*> &flow.product[0, 0]
-    # u2 touches every column in order, so its part of the product rides along in their loops.
-    cdef const double* spokes = &flow.weight[flow.start[first - 1]] - first
+    cdef double* potential = flow.potential + channel
+    cdef const double* supply = flow.supply + channel
+    cdef const double* degree = flow.degree
+    cdef const double* folded = flow.folded
+    cdef const double* inverse = flow.inverse
+    # u2 touches every column in order, so its part of each product rides along in their loops.
+    cdef const double* spokes = spokes_of(flow)
+    cdef Py_ssize_t first = flow.n_rows, n = flow.n_nodes, stride = flow.width, j, count = 0
+    cdef pack* residual = <pack*> flow.residual
+    cdef pack* direction = <pack*> flow.direction
+    cdef pack* product = <pack*> flow.product
     cdef double resistance = 1 / flow.grounding
     cdef pack energy = zero, previous = zero, step = zero, hub = zero, curvature, bend, level, r, p
     for j in range(first, n):
-        residual[j] = load(&supply[j, channel], zero) - load(&potentials[j, channel], zero) * degree[j]
-    balance_rows(flow, channel, <double*> residual, zero)
+        p = load(potential + j * stride, zero)
+        residual[j], hub = load(supply + j * stride, zero) - p * degree[j], hub + p * spokes[j]
+    hub = balance_rows(flow, channel, residual, hub)
     while True:
         # `product` holds minus the last product without u2's part, and then the preconditioned residual.
         energy, level = zero, zero
-        if forest is None:
+        if not with_forest:
             for j in range(first, n):
-                r = residual[j] + (product[j] + hub * spokes[j]) * step if count else residual[j]
+                r = residual[j] + ((product[j] + hub * spokes[j]) * step if count else hub * spokes[j])
                 p = r * inverse[j]
                 energy, level, residual[j], product[j] = energy + r * p, level + r, r, p
             # The diagonal misses the slowest mode, in which all nodes move together.
@@ -166,73 +167,75 @@ cdef Py_ssize_t iterate_pack(
             for j in range(first):
                 product[j] = zero
             for j in range(first, n):
-                r = residual[j] + (product[j] + hub * spokes[j]) * step if count else residual[j]
+                r = residual[j] + ((product[j] + hub * spokes[j]) * step if count else hub * spokes[j])
                 residual[j], product[j] = r, r
-            solve_forest(forest, flow.product, zero)
+            solve_forest(flow.forest, n, product, zero)
             for j in range(first, n):
                 energy = energy + residual[j] * product[j]
+        spend(flow, flow.n_slots * (1 + with_forest))
         if count > 0 and (total(energy) <= tolerance or count >= limit):
             break
         bend, curvature, hub = divide(energy, previous), zero, zero
         for j in range(first, n):
             p = product[j] + level
             if count:
-                add(&potentials[j, channel], direction[j] * step)
+                add(potential + j * stride, direction[j] * step)
                 p = p + direction[j] * bend
             r = p * -folded[j]
             direction[j], product[j], curvature, hub = p, r, curvature - p * r, hub + p * spokes[j]
         curvature, hub = curvature - hub * hub * inverse[first - 1], hub * inverse[first - 1]
-        relay_forks(flow, &curvature, zero)
-        step, previous = divide(energy, curvature), energy
+        step, previous = divide(energy, curvature - relay_forks(flow, product)), energy
         count += 1
     # The last preconditioned residual is at hand, and a damped step along it costs no product.
-    cdef double damping = FREE_STEP if forest is None else 0
+    cdef double damping = 0 if with_forest else FREE_STEP
+    hub = zero
     for j in range(first, n):
-        add(&potentials[j, channel], direction[j] * step + (product[j] + level) * damping)
-    balance_rows(flow, channel, NULL, zero)
+        p = load(potential + j * stride, zero) + (direction[j] * step + (product[j] + level) * damping)
+        store(potential + j * stride, p)
+        hub = hub + p * spokes[j]
+    balance_rows(flow, channel, <pack*> NULL, hub)
     return count if total(energy) <= tolerance else limit + 1
 
 
-def conjugate_gradients(Flow flow, Forest forest, double tolerance, Py_ssize_t limit):
-    """Improve the potentials until the preconditioned residual's energy is under `tolerance`.
+cpdef Py_ssize_t conjugate_gradients(Flow flow, bint with_forest, double tolerance, Py_ssize_t limit) except -1 nogil:
+    """Improve an assembled flow's potentials until the preconditioned residual's energy is under `tolerance`.
 
-    The preconditioner is the strongest spanning forest, or the diagonal if `forest` is None.
+    The preconditioner is the strongest spanning forest, or the diagonal.
     Return the number of iterations, or `limit` + 1 if `limit` were not enough.
     """
-    cdef Py_ssize_t packs = flow.potentials.shape[1] // 4, k, count = 0
-    with nogil:
-        if forest is not None:
-            forest.eliminate(flow)
-        if packs == 0:
-            count = iterate_pack[double](flow, forest, 0, tolerance, limit, 0)
-        for k in range(packs):
-            count = max(count, iterate_pack[quad](flow, forest, 4 * k, tolerance / packs, limit, splat(0)))
+    cdef Py_ssize_t packs = flow.width // 4, k, count = 0
+    if with_forest:
+        eliminate_forest(flow)
+        spend(flow, 8 * flow.n_slots)
+    if packs == 0:
+        count = iterate_pack[double](flow, with_forest, 0, tolerance, limit, 0)
+    for k in range(packs):
+        count = max(count, iterate_pack[quad](flow, with_forest, 4 * k, tolerance / packs, limit, splat(0)))
     return count
 
 
-def float_ground(Flow flow):
+def float_ground(Flow flow not None):
     """Write the potentials of a shifted Laplacian in which the ground is an ordinary node.
 
     The grounded solution y and the extra channel's t, whose supply is the shift at every node,
     give  phi = y + c (1 - t),  and the potentials of all nodes sum to 0, which fixes the
     ground's c. The result is relative to the ground. Return a copy of y and t, and <y, S>.
     """
-    table = np.asarray(flow.potentials)
-    grounded = table.copy()
-    cdef Py_ssize_t v, k, extra = flow.channels
-    cdef double[:, ::1] potentials = flow.potentials
-    cdef double free = 1, energy = 0, level
+    grounded = flow.potentials.copy()
+    cdef Py_ssize_t v, k, extra = flow.channels, width = flow.width
+    cdef double* potential = flow.potential
+    cdef double loose = 1, energy = 0, level
     with nogil:
         for v in range(flow.n_nodes):
-            free += 1 - potentials[v, extra]
-            energy += inner(potentials, flow.supply, v, extra)
+            loose += 1 - potential[v * width + extra]
+            energy += inner(potential + v * width, flow.supply + v * width, extra)
         for k in range(extra):
             level = 0
             for v in range(flow.n_nodes):
-                level += potentials[v, k]
-            level /= free
+                level += potential[v * width + k]
+            level /= loose
             for v in range(flow.n_nodes):
-                potentials[v, k] += level * potentials[v, extra]
+                potential[v * width + k] += level * potential[v * width + extra]
         for v in range(flow.n_nodes):
-            potentials[v, extra] = 0
+            potential[v * width + extra] = 0
     return grounded, energy

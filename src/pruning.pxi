@@ -1,75 +1,88 @@
 # Dropping the edges that have decayed, and taking back those that the potentials call for.
 
-from libc.math cimport sqrt
+from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport int32_t
 
 
-def prune(Flow flow, double threshold, double rising, double anchoring):
+cpdef int prune(Flow flow, double threshold, double rising, double anchoring) except -1 nogil:
     """Drop the pixel edges whose x is under `threshold` and whose ratio is under `rising`.
 
-    An edge also stays if it has the share `anchoring` of either end's degree. It then sets the
-    potential of an almost empty pixel, without which no path through that pixel could be found.
+    Unless `anchoring` is 0, an edge also stays if it has that share of either end's degree. It then
+    sets the potential of an almost empty pixel, without which no path through that pixel could be found.
     """
-    cdef int32_t[::1] start = flow.start, head = flow.head
-    cdef double[::1] cost = flow.cost, weight = flow.weight, ratio = flow.ratio, degree = flow.degree
-    cdef float[::1] velocity = flow.velocity
-    cdef Py_ssize_t hub = flow.n_rows - 1, live = flow.n_nodes, first, i, e
-    cdef double w, c, own
-    cdef int32_t j
-    with nogil:
-        for i in range(hub + 1):
-            first, start[i], own = start[i], live, degree[i]
-            if i == hub:
-                threshold = 0
-            for e in range(first, start[i + 1]):
-                w, c, j = weight[e], cost[e], head[e]
-                head[live], cost[live], weight[live], velocity[live] = j, c, w, velocity[e]
-                live += (w * c >= threshold) | (ratio[e] >= rising) | (w >= anchoring * lesser(own, degree[j]))
-        flow.reshaped |= live < start[hub + 1]
-        start[hub + 1] = live
+    cdef int32_t* tail = flow.tail
+    cdef int32_t* head = flow.head
+    cdef double* cost = flow.cost
+    cdef double* weight = flow.weight
+    cdef float* velocity = flow.velocity
+    cdef const double* ratio = flow.ratio
+    cdef const double* degree = flow.degree
+    cdef Py_ssize_t live = flow.first_listed, stop = flow.n_slots, e
+    cdef quad w, c, anchor
+    cdef int kept
+    if anchoring == 0:
+        anchoring = INFINITY
+    pad_edges(flow)
+    for e in range(live, stop, 4):
+        w, c = load4(weight + e), load4(cost + e)
+        anchor = quad_min(gather4(degree, tail + e), gather4(degree, head + e)) * anchoring
+        kept = lanes_above(splat(threshold), w * c) & lanes_above(splat(rising), load4(ratio + e))
+        kept = ~(kept & lanes_above(anchor, w)) & lanes_before(e, stop)
+        keep_doubles(kept, w, weight + live)
+        keep_doubles(kept, c, cost + live)
+        keep_words(kept, tail + e, tail + live)
+        keep_words(kept, head + e, head + live)
+        keep_words(kept, velocity + e, velocity + live)
+        live += count_lanes(kept)
+    flow.reshaped |= live < flow.n_slots
+    flow.n_slots = live
+    return spend(flow, live)
 
 
-cdef int find_stiffness(Flow flow, double[:, ::1] stiffness) except -1 nogil:
+cdef void find_stiffness(Flow flow) noexcept nogil:
     """How firmly each node is held: its conductance to its neighbours' neighbours and the ground."""
-    cdef int32_t[::1] start = flow.start, head = flow.head
-    cdef double[::1] weight = flow.weight, degree = flow.degree
-    cdef Py_ssize_t k, i, e
-    cdef double held
-    for k in range(flow.n_rows):
-        i = flow.schedule[k]
-        held = flow.leak[i]
-        for e in range(start[i], start[i + 1]):
-            held += weight[e] * (degree[head[e]] - weight[e]) / degree[head[e]]
-        stiffness[i, 0] = held
+    cdef double* stiffness = flow.revival.stiffness
+    cdef const double* weight = flow.weight
+    cdef const double* degree = flow.degree
+    cdef Py_ssize_t i, e
+    for i in range(flow.n_rows):
+        stiffness[i] = flow.leak[i]
+    for e in range(flow.n_nodes, flow.n_slots):
+        stiffness[flow.tail[e]] += weight[e] * (degree[flow.head[e]] - weight[e]) / degree[flow.head[e]]
     for i in range(flow.n_rows, flow.n_nodes):
-        stiffness[i, 0] = 1 / flow.inverse[i]
-    return 0
+        stiffness[i] = 1 / flow.inverse[i]
+    stiffness[flow.n_nodes] = INFINITY
 
 
-cdef Py_ssize_t list_steep(
-    Flow flow, double gradient, int32_t[::1] found, int32_t[::1] ends, pack zero
-) except -1 nogil:
-    """List the network's edges with g over `gradient`, and where each row's end in the list."""
-    cdef const int32_t[::1] starts = flow.all_starts, columns = flow.all_columns
-    cdef const double[::1] costs = flow.all_costs
-    cdef double[:, ::1] potentials = flow.potentials
-    cdef Py_ssize_t first = flow.n_rows, count = 0, i, e
+cdef Py_ssize_t list_steep(Flow flow, double gradient, pack zero) noexcept nogil:
+    """List the network's edges with g over `gradient`, and return their number."""
+    cdef const int32_t* starts = flow.network.start
+    cdef const int32_t* columns = flow.network.column
+    cdef const double* costs = flow.network.cost
+    cdef const double* heads = flow.potential + flow.n_rows * flow.width
+    cdef int32_t* steep = flow.revival.steep
+    cdef Py_ssize_t count = 0, i, e, stop
     cdef double bar = gradient * gradient
     cdef quad own, limit
-    cdef int steep
-    for i in range(first):
-        e = starts[i]
-        if pack is quad and potentials.shape[1] == 4:
-            own = load4(&potentials[i, 0])
-            while e + 4 <= starts[i + 1]:
-                limit = load4(&costs[e + 3] - 3)
-                steep = lanes_above(four_squared_drops(own, &potentials[first, 0], &columns[e], 4), limit * bar * limit)
-                count += append_lanes(steep, e, &found[count + 3] - 3)
+    cdef int lanes = 0
+    for i in range(flow.n_rows - 1):
+        stop = starts[i + 1]
+        if pack is quad and flow.width == 4:
+            own = load4(flow.potential + 4 * i)
+            e = starts[i]
+            while e < stop:
+                limit = load4(costs + e)
+                lanes = lanes_above(four_squared_drops(own, heads, columns + e), limit * bar * limit)
+                count += append_lanes(lanes, e, steep + count)
                 e += 4
-        for e in range(e, starts[i + 1]):
-            found[count] = e
-            count += squared_drop(potentials, i, first + columns[e], zero) > costs[e] * bar * costs[e]
-        ends[i] = count
+            # The last vector may have reached into the next row.
+            if e > stop:
+                count -= count_lanes(lanes >> (4 - (e - stop)))
+        else:
+            for e in range(starts[i], stop):
+                steep[count] = e
+                count += squared_drop(flow, i, flow.n_rows + columns[e], zero) > costs[e] * bar * costs[e]
+        flow.revival.ends[i] = count
     return count
 
 
@@ -78,9 +91,7 @@ cdef struct Revival:
     double growth  # an edge's x at rest grows as g to this power
 
 
-cdef inline double wanted_weight(
-    Revival rule, double excess, double stiffness, double cost
-) noexcept nogil:
+cdef inline double wanted_weight(Revival rule, double excess, double stiffness, double cost) noexcept nogil:
     """The weight that brings down a g which is 1 + `excess` times the revival's gradient."""
     cdef double weight = rule.boost * lesser(excess, 1) * stiffness
     if rule.growth > 0 and excess > 0:
@@ -89,100 +100,119 @@ cdef inline double wanted_weight(
     return weight
 
 
-cdef double raise_starved(Flow flow, Forest scratch, Revival rule, pack zero) except? -1 nogil:
-    cdef const int32_t[::1] columns = flow.all_columns
-    cdef const double[::1] costs = flow.all_costs
-    cdef int32_t[::1] start = flow.start, head = flow.head
-    cdef int32_t[::1] found = scratch.ranking, ends = scratch.link, rivals = scratch.count, place = scratch.edge
-    cdef double[::1] weight = flow.weight
-    cdef double[:, ::1] potentials = flow.potentials, stiffness = flow.residual
-    cdef Py_ssize_t first = flow.n_rows, count = 0, k, i, j, e, live
+cdef void share_stiffness(Flow flow, Py_ssize_t n_steep, double gradient, pack zero) noexcept nogil:
+    """A node's steep edges share its stiffness, or together they would overshoot."""
+    cdef RevivalScratch scratch = flow.revival
+    cdef Py_ssize_t first = flow.n_rows, hub = first - 1, steep_spokes = 0, i, k
+    cdef double limit = gradient * flow.network.hub_cost
+    find_stiffness(flow)
+    for i in range(first, flow.n_nodes):
+        scratch.rivals[i] = squared_drop(flow, hub, i, zero) > limit * limit
+        steep_spokes += scratch.rivals[i]
+    for k in range(n_steep):
+        scratch.rivals[first + flow.network.column[scratch.steep[k]]] += 1
+    for i in range(hub):
+        scratch.rivals[i] = scratch.ends[i] - (scratch.ends[i - 1] if i else 0)
+    scratch.rivals[hub] = steep_spokes
+    for i in range(flow.n_nodes):
+        scratch.stiffness[i] /= max(scratch.rivals[i], 1)
+
+
+cdef double raise_auxiliary(Flow flow, Revival rule, pack zero) noexcept nogil:
+    """Raise the starved edges to u1 and u2, and return the saving."""
+    cdef const double* stiffness = flow.revival.stiffness
+    cdef int32_t* steep = flow.revival.starved
+    cdef Py_ssize_t count = 0, k, e, i, j
     cdef double excess, wanted, saving = 0
-    cdef bint dead
-    find_stiffness(flow, stiffness)
-    # A node's steep edges share its stiffness, or together they would overshoot.
-    for j in range(first, flow.n_nodes):
-        rivals[j], place[j] = 0, 0
-    for k in range(list_steep(flow, rule.gradient, found, ends, zero)):
-        rivals[first + columns[found[k]]] += 1
-    for i in range(first):
-        rivals[i] = ends[i] - (ends[i - 1] if i else 0)
-    for i in range(flow.n_nodes):
-        stiffness[i, 0] /= max(rivals[i], 1)
-    for i in range(flow.n_nodes):
-        if flow.ratio[i] <= 1 and rule.growth == 0:
-            continue
-        excess = sqrt(inner(potentials, potentials, i, flow.channels)) / (rule.gradient * flow.cost[i]) - 1
-        wanted = wanted_weight(rule, excess, stiffness[i, 0], flow.cost[i])
-        if i != first - 1 and weight[i] < wanted:
-            saving += (wanted - weight[i]) * lesser(excess, 1) * flow.cost[i] * flow.cost[i]
-            weight[i] = wanted
-    for i in range(first):
-        for live in range(start[i], start[i + 1]):
-            place[head[live]] = live
-        for k in range(ends[i] - rivals[i], ends[i]):
-            e = found[k]
-            j = first + columns[e]
-            excess = sqrt(squared_drop(potentials, i, j, zero)) / (rule.gradient * costs[e]) - 1
-            wanted = wanted_weight(rule, excess, lesser(stiffness[i, 0], stiffness[j, 0]), costs[e])
-            # A dead edge takes u2's empty place among the ground edges, which saves a branch.
-            dead = place[j] < start[i]
-            live = first - 1 if dead else place[j]
-            wanted = greater(wanted - weight[live], 0)
-            weight[live] += wanted
-            weight[first - 1], found[count] = 0, e
-            count += dead
-            saving += wanted * lesser(excess, 1) * costs[e] * costs[e]
-    insert_edges(flow, found, count, rule, zero)
+    cdef quad limit
+    cdef int lanes
+    flow.weight[flow.n_rows - 1] = INFINITY
+    if rule.growth > 0:
+        for e in range(flow.first_listed):
+            steep[e] = e
+        count = flow.first_listed
+    else:
+        for e in range(0, flow.first_listed, 4):
+            # Only an edge that lacks weight beside its tail's stiffness can be starved.
+            limit = (load4(flow.ratio + e) - splat(1)) * gather4(stiffness, flow.tail + e) * rule.boost
+            lanes = lanes_above(limit, load4(flow.weight + e)) & lanes_before(e, flow.first_listed)
+            count += append_lanes(lanes, e, steep + count)
+    for k in range(count):
+        e = steep[k]
+        i, j = flow.tail[e], flow.head[e]
+        excess = sqrt(squared_drop(flow, i, j, zero)) / (rule.gradient * flow.cost[e]) - 1
+        wanted = wanted_weight(rule, excess, lesser(stiffness[i], stiffness[j]), flow.cost[e])
+        wanted = greater(wanted - flow.weight[e], 0)
+        saving += wanted * lesser(excess, 1) * flow.cost[e] * flow.cost[e]
+        flow.weight[e] += wanted
+    flow.weight[flow.n_rows - 1] = 0
     return saving
 
 
-cdef int insert_edges(
-    Flow flow, const int32_t[::1] found, Py_ssize_t count, Revival rule, pack zero
-) except -1 nogil:
-    """Merge the edges into their rows, from the back so that nothing is overwritten."""
-    cdef int32_t[::1] start = flow.start, head = flow.head
-    cdef double[::1] cost = flow.cost, weight = flow.weight, ratio = flow.ratio
-    cdef float[::1] velocity = flow.velocity
-    cdef double[:, ::1] stiffness = flow.residual
-    cdef Py_ssize_t i = flow.n_rows, old = start[i] - 1, new, e, j, first
+cdef double raise_starved(Flow flow, Revival rule, pack zero) noexcept nogil:
+    cdef RevivalScratch scratch = flow.revival
+    cdef const int32_t* columns = flow.network.column
+    cdef const double* costs = flow.network.cost
+    cdef double* weight = flow.weight
+    cdef Py_ssize_t first = flow.n_rows, count = 0, k, i, j, e, live
+    cdef double excess, wanted, saving
+    cdef bint dead
+    share_stiffness(flow, list_steep(flow, rule.gradient, zero), rule.gradient, zero)
+    saving = raise_auxiliary(flow, rule, zero)
+    for j in range(first, flow.n_nodes):
+        scratch.place[j] = 0
+    for i in range(first - 1):
+        for live in range(flow.start[i], flow.start[i + 1]):
+            scratch.place[flow.head[live]] = live
+        for k in range(scratch.ends[i] - scratch.rivals[i], scratch.ends[i]):
+            e = scratch.steep[k]
+            j = first + columns[e]
+            excess = sqrt(squared_drop(flow, i, j, zero)) / (rule.gradient * costs[e]) - 1
+            wanted = wanted_weight(rule, excess, lesser(scratch.stiffness[i], scratch.stiffness[j]), costs[e])
+            scratch.steep[count], scratch.row[count], scratch.weight[count] = e, i, greater(wanted, 0)
+            # A dead edge takes u2's empty place among the ground edges, which saves a branch.
+            dead = scratch.place[j] < flow.start[i]
+            live = first - 1 if dead else scratch.place[j]
+            wanted = greater(wanted - weight[live], 0)
+            weight[live] += wanted
+            weight[first - 1] = 0
+            count += dead
+            saving += wanted * lesser(excess, 1) * costs[e] * costs[e]
+    insert_edges(flow, count)
+    return saving
+
+
+cdef void insert_edges(Flow flow, Py_ssize_t count) noexcept nogil:
+    """Merge the edges that come back into their rows, from the back so that nothing is overwritten."""
+    cdef RevivalScratch scratch = flow.revival
+    cdef Py_ssize_t old = flow.n_slots - 1, new, e, i, j, first
     flow.reshaped |= count > 0
+    flow.n_slots += count
     while count > 0:
-        e = found[count - 1]
-        j = flow.n_rows + flow.all_columns[e]
-        while flow.all_starts[i] > e:
-            start[i] += count
-            i -= 1
-        first = start[i]
-        new = old + count
-        while old >= first and (new >= start[i + 1] or head[old] > j):
-            head[new], cost[new], weight[new] = head[old], cost[old], weight[old]
-            ratio[new], velocity[new] = ratio[old], velocity[old]
+        e, i = scratch.steep[count - 1], scratch.row[count - 1]
+        j, first, new = flow.n_rows + flow.network.column[e], flow.start[i], old + count
+        while old >= first and (flow.tail[old] > i) | (flow.head[old] > j):
+            flow.tail[new], flow.head[new], flow.cost[new] = flow.tail[old], flow.head[old], flow.cost[old]
+            flow.weight[new], flow.ratio[new] = flow.weight[old], flow.ratio[old]
+            flow.velocity[new] = flow.velocity[old]
             old, new = old - 1, new - 1
-        head[new], cost[new], velocity[new], ratio[new] = j, flow.all_costs[e], 0, 1
-        weight[new] = wanted_weight(
-            rule, sqrt(squared_drop(flow.potentials, i, j, zero)) / (rule.gradient * cost[new]) - 1,
-            lesser(stiffness[i, 0], stiffness[j, 0]), cost[new],
-        )
+        flow.tail[new], flow.head[new], flow.cost[new] = i, j, flow.network.cost[e]
+        flow.weight[new], flow.ratio[new], flow.velocity[new] = scratch.weight[count - 1], 1, 0
         count -= 1
-    return 0
 
 
-def revive(Flow flow, Forest scratch, double threshold, double boost):
-    """Give a useful weight to every edge, dead or alive, that would grow from x = `threshold`.
+cpdef double revive(Flow flow, double threshold, double boost) except? -1 nogil:
+    """Give a useful weight to every listed edge, dead or alive, that would grow from x = `threshold`.
 
     A multiplicative step would take long to get there from almost nothing. The weight is `boost`
     times the relative excess of g, times the stiffness of the edge's looser end. Return an
     estimate of the cost that this saves. For beta <= 1 only, and after `measure`.
     """
     cdef Revival rule
-    cdef double saving
     rule.threshold, rule.boost = threshold, boost
     rule.gradient = fine_exp(0.5 * (1 - flow.beta) * fine_log(threshold))
     rule.growth = quotient(2, 1 - flow.beta)
-    with nogil:
-        if flow.potentials.shape[1] == 1:
-            saving = raise_starved[double](flow, scratch, rule, 0)
-        else:
-            saving = raise_starved[quad](flow, scratch, rule, splat(0))
-    return saving
+    spend(flow, flow.network.n_listed // 2 + 4 * flow.n_slots)
+    if flow.width == 1:
+        return raise_starved[double](flow, rule, 0)
+    return raise_starved[quad](flow, rule, splat(0))

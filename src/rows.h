@@ -1,8 +1,8 @@
 /* The innermost loops over one row's edges.
  *
  * A pruned row has only a few edges, so a loop's own bookkeeping would cost more than its
- * arithmetic. Each function is therefore compiled once for every length up to SHORT_ROW, fully
- * unrolled. The callers visit rows in order of length, which makes the choice predictable.
+ * arithmetic. Rows therefore come in runs of equal length, and the loop over a run is compiled
+ * once for every length up to SHORT_ROW, fully unrolled.
  */
 #ifndef MODI_FAST_ROWS_H
 #define MODI_FAST_ROWS_H
@@ -14,89 +14,160 @@
 #define SHORT_ROW 8
 #define UNROLLED _Pragma("GCC unroll 8")
 
-/* Returns short_row(length, ...) with a constant length, or else long_row(length, ...). */
-#define BY_LENGTH(short_row, long_row, length, ...)     \
-    switch (length) {                                   \
-    case 1: return short_row(1, __VA_ARGS__);           \
-    case 2: return short_row(2, __VA_ARGS__);           \
-    case 3: return short_row(3, __VA_ARGS__);           \
-    case 4: return short_row(4, __VA_ARGS__);           \
-    case 5: return short_row(5, __VA_ARGS__);           \
-    case 6: return short_row(6, __VA_ARGS__);           \
-    case 7: return short_row(7, __VA_ARGS__);           \
-    case 8: return short_row(8, __VA_ARGS__);           \
-    default: return long_row(length, __VA_ARGS__);      \
+typedef struct {
+    int32_t node, first; /* its number, and the slot of its first edge */
+    double inverse;      /* of its pivot */
+} Row;
+
+typedef struct {
+    int32_t length, count; /* so many edges in each of so many rows */
+} Run;
+
+typedef struct {
+    Row *rows;
+    const Run *runs;
+    ptrdiff_t n_runs;
+    const int32_t *head;
+    const double *weight;
+} Rows;
+
+/* Calls short_row(length, row, ...) for each row, with a constant length, or else long_row. */
+#define RUN_OF(function, length, ...) for (; row < stop; row++) function(length, row, __VA_ARGS__); break
+#define FOR_EACH_ROW(all, shortest, short_row, long_row, ...)                  \
+    Row *row = all.rows;                                                       \
+    for (const Run *run = all.runs; run < all.runs + all.n_runs; run++) {      \
+        Row *stop = row + run->count;                                          \
+        ptrdiff_t length = run->length;                                        \
+        if (length < shortest) row = stop;                                     \
+        else switch (length) {                                                 \
+        case 0: RUN_OF(short_row, 0, __VA_ARGS__);                             \
+        case 1: RUN_OF(short_row, 1, __VA_ARGS__);                             \
+        case 2: RUN_OF(short_row, 2, __VA_ARGS__);                             \
+        case 3: RUN_OF(short_row, 3, __VA_ARGS__);                             \
+        case 4: RUN_OF(short_row, 4, __VA_ARGS__);                             \
+        case 5: RUN_OF(short_row, 5, __VA_ARGS__);                             \
+        case 6: RUN_OF(short_row, 6, __VA_ARGS__);                             \
+        case 7: RUN_OF(short_row, 7, __VA_ARGS__);                             \
+        case 8: RUN_OF(short_row, 8, __VA_ARGS__);                             \
+        default: RUN_OF(long_row, length, __VA_ARGS__);                        \
+        }                                                                      \
     }
 
-/* relay_double and relay_quad return a row's potential, (own + sum of weight * values[head]) *
- * inverse, and unless `inflow` is null add weight times that to inflow[head]. */
-#define RELAY_PARAMETERS(pack)                                                                    \
-    ptrdiff_t length, const int32_t *head, const double *weight, const double *values,            \
-    ptrdiff_t stride, pack own, double inverse, double *inflow
+/* A row's potential is (its supply + the sum of weight * values[head]) * inverse.
+ *   relay_*   takes the rows of two edges or more, with no supply. It adds weight times the
+ *             potential to inflow[head], and returns the rows' energy.
+ *   balance_* takes every row, and stores the potential in `values`. It adds to any `inflow` too. */
+#define ROW_PARAMETERS(pack)                                                                         \
+    ptrdiff_t length, const Row *row, const int32_t *head, const double *weight, double *values,     \
+    ptrdiff_t stride, const int supplied, const double *supply, const int sends, pack *inflow, pack *energy
+#define AT(pack, array, node) (*(pack *)(array + (node) * stride))
 
-#define DEFINE_RELAY(pack)                                                                        \
-    INLINE pack relay_short_##pack(RELAY_PARAMETERS(pack)) {                                      \
-        ptrdiff_t at[SHORT_ROW];                                                                  \
-        double w[SHORT_ROW];                                                                      \
-        UNROLLED for (int e = 0; e < length; e++) {                                               \
-            at[e] = head[e], w[e] = weight[e];                                                    \
-            own += *(const pack *)(values + at[e] * stride) * w[e];                               \
-        }                                                                                         \
-        own *= inverse;                                                                           \
-        if (inflow) {                                                                             \
-            UNROLLED for (int e = 0; e < length; e++) ((pack *)inflow)[at[e]] += own * w[e];      \
-        }                                                                                         \
-        return own;                                                                               \
-    }                                                                                             \
-    INLINE pack relay_long_##pack(RELAY_PARAMETERS(pack)) {                                       \
-        ptrdiff_t e = 0;                                                                          \
-        for (; e + 4 <= length; e += 4)                                                           \
-            own += (*(const pack *)(values + head[e] * stride) * weight[e]                        \
-                    + *(const pack *)(values + head[e + 1] * stride) * weight[e + 1])             \
-                + (*(const pack *)(values + head[e + 2] * stride) * weight[e + 2]                 \
-                   + *(const pack *)(values + head[e + 3] * stride) * weight[e + 3]);             \
-        for (; e < length; e++) own += *(const pack *)(values + head[e] * stride) * weight[e];    \
-        own *= inverse;                                                                           \
-        if (inflow) {                                                                             \
-            _Pragma("GCC unroll 4")                                                               \
-            for (e = 0; e < length; e++) ((pack *)inflow)[head[e]] += own * weight[e];            \
-        }                                                                                         \
-        return own;                                                                               \
-    }                                                                                             \
-    INLINE pack relay_##pack(RELAY_PARAMETERS(pack)) {                                            \
-        BY_LENGTH(relay_short_##pack, relay_long_##pack, length,                                  \
-                  head, weight, values, stride, own, inverse, inflow)                             \
+#define DEFINE_ROWS(pack)                                                                            \
+    INLINE pack settle_##pack(const Row *row, pack sum, double *values, ptrdiff_t stride,            \
+                              int supplied, pack *energy) {                                          \
+        pack own = sum * row->inverse;                                                               \
+        if (supplied) AT(pack, values, row->node) = own;                                             \
+        else *energy += own * sum;                                                                   \
+        return own;                                                                                  \
+    }                                                                                                \
+    INLINE void short_##pack(ROW_PARAMETERS(pack)) {                                                 \
+        ptrdiff_t at[SHORT_ROW], first = row->first;                                                 \
+        double w[SHORT_ROW];                                                                         \
+        pack own = supplied ? AT(const pack, supply, row->node) : (pack){0};                         \
+        UNROLLED for (int e = 0; e < length; e++) {                                                  \
+            at[e] = head[first + e], w[e] = weight[first + e];                                       \
+            pack term = AT(pack, values, at[e]) * w[e];                                              \
+            if (e || supplied) own += term;                                                          \
+            else own = term;                                                                         \
+        }                                                                                            \
+        own = settle_##pack(row, own, values, stride, supplied, energy);                             \
+        if (sends) {                                                                                 \
+            UNROLLED for (int e = 0; e < length; e++) inflow[at[e]] += own * w[e];                   \
+        }                                                                                            \
+    }                                                                                                \
+    INLINE void long_##pack(ROW_PARAMETERS(pack)) {                                                  \
+        pack own = supplied ? AT(const pack, supply, row->node) : (pack){0};                         \
+        const int32_t *at = head + row->first;                                                       \
+        const double *w = weight + row->first;                                                       \
+        ptrdiff_t e = 0;                                                                             \
+        for (; e + 4 <= length; e += 4)                                                              \
+            own += (AT(pack, values, at[e]) * w[e] + AT(pack, values, at[e + 1]) * w[e + 1])         \
+                + (AT(pack, values, at[e + 2]) * w[e + 2] + AT(pack, values, at[e + 3]) * w[e + 3]); \
+        for (; e < length; e++) own += AT(pack, values, at[e]) * w[e];                               \
+        own = settle_##pack(row, own, values, stride, supplied, energy);                             \
+        if (sends) {                                                                                 \
+            _Pragma("GCC unroll 4") for (e = 0; e < length; e++) inflow[at[e]] += own * w[e];        \
+        }                                                                                            \
+    }                                                                                                \
+    static pack relay_##pack(Rows all, double *values, pack *inflow) {                               \
+        pack energy = {0};                                                                           \
+        FOR_EACH_ROW(all, 2, short_##pack, long_##pack, all.head, all.weight, values,                \
+                     sizeof(pack) / 8, 0, NULL, 1, inflow, &energy)                                  \
+        return energy;                                                                               \
+    }                                                                                                \
+    INLINE void balance_at_##pack(Rows all, double *values, ptrdiff_t stride, const double *supply,  \
+                                  const int sends, pack *inflow) {                                   \
+        FOR_EACH_ROW(all, 0, short_##pack, long_##pack, all.head, all.weight, values,                \
+                     stride, 1, supply, sends, inflow, NULL)                                         \
+    }                                                                                                \
+    static void balance_##pack(Rows all, double *values, ptrdiff_t stride, const double *supply,     \
+                               pack *inflow) {                                                       \
+        if (stride > 4) balance_at_##pack(all, values, stride, supply, inflow != NULL, inflow);      \
+        else if (inflow) balance_at_##pack(all, values, sizeof(pack) / 8, supply, 1, inflow);        \
+        else balance_at_##pack(all, values, sizeof(pack) / 8, supply, 0, NULL);                      \
     }
 
-DEFINE_RELAY(double)
-DEFINE_RELAY(quad)
+DEFINE_ROWS(double)
+DEFINE_ROWS(quad)
 
-/* Eliminates a row whose leak is at least `*leak` and `least` of its edges' weight. For each
- * head, sums[2 head] gains the edge's weight and sums[2 head + 1] what is left of it in the Schur
- * complement's diagonal. Returns the edges' weight, and sets the leak and the inverse pivot. */
 typedef double duo __attribute__((vector_size(16), aligned(8), may_alias));
 
-INLINE double eliminate_any(ptrdiff_t length, const int32_t *head, const double *weight, double least,
-                            double *leak, double *inverse, double *sums) {
-    double joined = 0;
-    UNROLLED for (ptrdiff_t e = 0; e < length; e++) joined += weight[e];
-    double own = *leak = greater(*leak, least * joined), pivot = *inverse = 1 / (joined + own);
-    UNROLLED for (ptrdiff_t e = 0; e < length; e++) {
-        double w = weight[e];
-        ((duo *)sums)[head[e]] += (duo){w, w * (joined - w + own) * pivot};
+INLINE void eliminate_row(ptrdiff_t length, Row *row, const int32_t *head, const double *weight, double shift,
+                          double least, double *leak, double *degree, duo *forks, duo *leaves, double *grounding) {
+    ptrdiff_t node = row->node, first = row->first;
+    double joined = length ? weight[first] : 0;
+    UNROLLED for (ptrdiff_t e = 1; e < length; e++) joined += weight[first + e];
+    double own = greater(weight[node] + shift, least * joined), whole = joined + own, pivot = 1 / whole;
+    leak[node] = own, degree[node] = whole, row->inverse = pivot;
+    *grounding += joined * own * pivot;
+    if (length == 1) leaves[head[first]] += (duo){joined, joined * own * pivot};
+    else UNROLLED for (ptrdiff_t e = 0; e < length; e++) {
+        double w = weight[first + e];
+        forks[head[first + e]] += (duo){w, w * (joined - w + own) * pivot};
     }
-    return joined;
 }
 
-INLINE double eliminate_row(ptrdiff_t length, const int32_t *head, const double *weight, double least,
-                            double *leak, double *inverse, double *sums) {
-    BY_LENGTH(eliminate_any, eliminate_any, length, head, weight, least, leak, inverse, sums)
+/* Sets each row's leak, which is at least `least` of its edges' weight, its degree and its inverse
+ * pivot. For each head, two sums gain the edge's weight and what is left of it in the Schur
+ * complement's diagonal: `leaves` from a row of one edge, and `forks` from the others. Returns the
+ * conductance from the heads to the ground through the rows. */
+static double eliminate_rows(Rows all, double shift, double least, double *leak, double *degree,
+                             double *forks, double *leaves) {
+    double grounding = 0;
+    FOR_EACH_ROW(all, 0, eliminate_row, eliminate_row, all.head, all.weight, shift, least, leak, degree,
+                 (duo *)forks, (duo *)leaves, &grounding)
+    return grounding;
 }
 
 /* The squared distances from `own` to four nodes' packs. */
-INLINE quad four_squared_drops(quad own, const double *values, const int32_t *head, ptrdiff_t stride) {
-    quad a = own - *(const quad *)(values + head[0] * stride), b = own - *(const quad *)(values + head[1] * stride);
-    quad c = own - *(const quad *)(values + head[2] * stride), d = own - *(const quad *)(values + head[3] * stride);
+INLINE quad four_squared_drops(quad own, const double *values, const int32_t *head) {
+    const quad *packs = (const quad *)values;
+    quad a = own - packs[head[0]], b = own - packs[head[1]], c = own - packs[head[2]], d = own - packs[head[3]];
+    return quad_sums(a * a, b * b, c * c, d * d);
+}
+
+/* The squared distances between the packs at the ends of four edges. */
+INLINE quad four_squared_gaps(const double *values, const int32_t *tail, const int32_t *head) {
+    const quad *packs = (const quad *)values;
+    quad a = packs[tail[0]] - packs[head[0]], b = packs[tail[1]] - packs[head[1]];
+    quad c = packs[tail[2]] - packs[head[2]], d = packs[tail[3]] - packs[head[3]];
+    return quad_sums(a * a, b * b, c * c, d * d);
+}
+
+/* The squared distances from `own` to four packs in a row. */
+INLINE quad four_squared_steps(quad own, const double *values) {
+    const quad *packs = (const quad *)values;
+    quad a = own - packs[0], b = own - packs[1], c = own - packs[2], d = own - packs[3];
     return quad_sums(a * a, b * b, c * c, d * d);
 }
 

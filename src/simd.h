@@ -47,7 +47,8 @@ INLINE quad quad_quotient(quad a, quad b) { return EACH_PAIR(quotient, a, b); }
 
 /* lanes_above gives a bit for each lane in which a > b.
  * append_lanes writes the numbers, counted from `first`, of the lanes in `mask`, and returns how many.
- * append_below does so for the lanes of `cost` under `limit`, with their costs. Both may write four. */
+ * append_below does so for the lanes of `cost` under `limit`, with their costs.
+ * keep_doubles and keep_words copy the lanes in `mask` of four numbers of 8 or 4 bytes. All may write four. */
 #ifdef __AVX2__
 INLINE quad quad_sqrt(quad a) { return _mm256_sqrt_pd(a); }
 INLINE quad quad_abs(quad a) { return _mm256_andnot_pd(splat(-0.0), a); }
@@ -76,11 +77,14 @@ INLINE int append_lanes(int mask, int32_t first, int32_t *numbers) {
     return __builtin_popcount(mask);
 }
 
-INLINE int append_below(quad cost, double limit, int32_t first, double *costs, int32_t *numbers) {
-    int mask = _mm256_movemask_pd(_mm256_cmp_pd(cost, splat(limit), _CMP_LT_OQ));
+INLINE void keep_doubles(int mask, quad four, double *target) {
     __m256i halves = _mm256_load_si256((const __m256i *)set_lanes[mask]);
-    _mm256_storeu_ps((float *)costs, _mm256_permutevar8x32_ps(_mm256_castpd_ps(cost), halves));
-    return append_lanes(mask, first, numbers);
+    _mm256_storeu_ps((float *)target, _mm256_permutevar8x32_ps(_mm256_castpd_ps(four), halves));
+}
+
+INLINE void keep_words(int mask, const void *source, void *target) {
+    __m128i lanes = _mm_load_si128((const __m128i *)(set_lanes[mask] + 8));
+    _mm_storeu_ps((float *)target, _mm_permutevar_ps(_mm_loadu_ps((const float *)source), lanes));
 }
 #else
 INLINE quad quad_sqrt(quad a) { return EACH_LANE(sqrt, a); }
@@ -102,16 +106,74 @@ INLINE int append_lanes(int mask, int32_t first, int32_t *numbers) {
     return count;
 }
 
-INLINE int append_below(quad cost, double limit, int32_t first, double *costs, int32_t *numbers) {
-    int count = 0;
+INLINE void keep_doubles(int mask, quad four, double *target) {
     for (int lane = 0; lane < 4; lane++) {
-        costs[count] = cost[lane];
-        numbers[count] = first + lane;
-        count += cost[lane] < limit;
+        *target = four[lane];
+        target += mask >> lane & 1;
     }
-    return count;
+}
+
+INLINE void keep_words(int mask, const void *source, void *target) {
+    int32_t four[4];
+    memcpy(four, source, 16);
+    for (int lane = 0, count = 0; lane < 4; count += mask >> lane++ & 1) memcpy((char *)target + 4 * count, four + lane, 4);
 }
 #endif
+
+/* Eight floats, for tests that only choose which edges or pairs are worked out in double precision.
+ * lanes_from gives a bit for each lane in which a >= b, and octet_where picks `yes` in those lanes. */
+typedef float octet __attribute__((vector_size(32), aligned(4), may_alias));
+
+INLINE octet splat8(float a) { return (octet){a, a, a, a, a, a, a, a}; }
+INLINE int count_bits(int mask) { return __builtin_popcount(mask); }
+INLINE float octet_greatest(octet a) {
+    float most = a[0];
+    for (int k = 1; k < 8; k++) most = a[k] > most ? a[k] : most;
+    return most;
+}
+#ifdef __AVX2__
+INLINE octet octet_sqrt(octet a) { return _mm256_sqrt_ps(a); }
+INLINE octet octet_abs(octet a) { return _mm256_andnot_ps(splat8(-0.f), a); }
+INLINE octet octet_min(octet a, octet b) { return _mm256_min_ps(a, b); }
+INLINE octet octet_max(octet a, octet b) { return _mm256_max_ps(a, b); }
+INLINE float octet_least(octet a) {
+    __m128 four = _mm_min_ps(_mm256_castps256_ps128(a), _mm256_extractf128_ps(a, 1));
+    four = _mm_min_ps(four, _mm_movehl_ps(four, four));
+    return _mm_min_ss(four, _mm_movehdup_ps(four))[0];
+}
+INLINE float octet_sum(octet a) {
+    __m128 four = _mm256_castps256_ps128(a) + _mm256_extractf128_ps(a, 1);
+    four += _mm_movehl_ps(four, four);
+    return four[0] + four[1];
+}
+INLINE octet octet_where(octet a, octet b, octet yes, octet no) {
+    return _mm256_blendv_ps(no, yes, _mm256_cmp_ps(a, b, _CMP_GE_OQ));
+}
+INLINE int lanes_from(octet a, octet b) { return _mm256_movemask_ps(_mm256_cmp_ps(a, b, _CMP_GE_OQ)); }
+#else
+#define EIGHT_TIMES(statement) for (int k = 0; k < 8; k++) statement
+INLINE octet octet_sqrt(octet a) { EIGHT_TIMES(a[k] = sqrtf(a[k])); return a; }
+INLINE octet octet_abs(octet a) { EIGHT_TIMES(a[k] = fabsf(a[k])); return a; }
+INLINE octet octet_min(octet a, octet b) { EIGHT_TIMES(a[k] = a[k] < b[k] ? a[k] : b[k]); return a; }
+INLINE float octet_least(octet a) { return -octet_greatest(-a); }
+INLINE float octet_sum(octet a) { return ((a[0] + a[4]) + (a[2] + a[6])) + ((a[1] + a[5]) + (a[3] + a[7])); }
+INLINE octet octet_max(octet a, octet b) { EIGHT_TIMES(a[k] = a[k] > b[k] ? a[k] : b[k]); return a; }
+INLINE octet octet_where(octet a, octet b, octet yes, octet no) {
+    EIGHT_TIMES(no[k] = a[k] >= b[k] ? yes[k] : no[k]);
+    return no;
+}
+INLINE int lanes_from(octet a, octet b) { int mask = 0; EIGHT_TIMES(mask |= (a[k] >= b[k]) << k); return mask; }
+#endif
+
+INLINE int count_lanes(int mask) { return 0x4332322132212110 >> 4 * mask & 7; }
+INLINE quad gather4(const double *values, const int32_t *at) {
+    return (quad){values[at[0]], values[at[1]], values[at[2]], values[at[3]]};
+}
+INLINE int append_below(quad cost, double limit, int32_t first, double *costs, int32_t *numbers) {
+    int mask = lanes_above(splat(limit), cost);
+    keep_doubles(mask, cost, costs);
+    return append_lanes(mask, first, numbers);
+}
 
 INLINE uint64_t bits_of(double a) { uint64_t b; memcpy(&b, &a, 8); return b; }
 INLINE double from_bits(uint64_t b) { double a; memcpy(&a, &b, 8); return a; }

@@ -6,8 +6,8 @@ from libc.stdint cimport int32_t, uint64_t
 cdef extern from "simd.h" nogil:
     # Four doubles. Cython has no vector types; as a kind of float, it gets + - * /.
     ctypedef long double quad
+    ctypedef float octet
 
-    bint cpu_has_avx2()
     double lesser(double a, double b)
     double greater(double a, double b)
     float clip(float a, float low, float high)
@@ -26,6 +26,21 @@ cdef extern from "simd.h" nogil:
     int lanes_above(quad a, quad b)
     int append_lanes(int mask, int32_t first, int32_t* numbers)
     int append_below(quad cost, double limit, int32_t first, double* costs, int32_t* numbers)
+    void keep_doubles(int mask, quad four, double* target)
+    void keep_words(int mask, const void* source, void* target)
+    int count_lanes(int mask)
+    quad gather4(const double* values, const int32_t* at)
+    octet splat8(float a)
+    octet octet_sqrt(octet a)
+    octet octet_abs(octet a)
+    octet octet_min(octet a, octet b)
+    octet octet_max(octet a, octet b)
+    int lanes_from(octet a, octet b)
+    octet octet_where(octet a, octet b, octet yes, octet no)
+    float octet_least(octet a)
+    float octet_greatest(octet a)
+    float octet_sum(octet a)
+    int count_bits(int mask)
     uint64_t bits_of(double a)
     double fine_log(double a)
     double fine_exp(double a)
@@ -34,19 +49,30 @@ cdef extern from "simd.h" nogil:
 
 
 cdef extern from "rows.h" nogil:
-    double relay_double(
-        Py_ssize_t length, const int32_t* head, const double* weight, const double* values, Py_ssize_t stride,
-        double own, double inverse, double* inflow,
+    ctypedef struct Row:
+        int32_t node, first
+        double inverse
+
+    ctypedef struct Run:
+        int32_t length, count
+
+    ctypedef struct Rows:
+        Row* rows
+        const Run* runs
+        Py_ssize_t n_runs
+        const int32_t* head
+        const double* weight
+
+    double relay_double(Rows rows, double* values, double* inflow)
+    quad relay_quad(Rows rows, double* values, quad* inflow)
+    void balance_double(Rows rows, double* values, Py_ssize_t stride, const double* supply, double* inflow)
+    void balance_quad(Rows rows, double* values, Py_ssize_t stride, const double* supply, quad* inflow)
+    double eliminate_rows(
+        Rows rows, double shift, double least, double* leak, double* degree, double* forks, double* leaves
     )
-    quad relay_quad(
-        Py_ssize_t length, const int32_t* head, const double* weight, const double* values, Py_ssize_t stride,
-        quad own, double inverse, double* inflow,
-    )
-    double eliminate_row(
-        Py_ssize_t length, const int32_t* head, const double* weight, double least,
-        double* leak, double* inverse, double* sums,
-    )
-    quad four_squared_drops(quad own, const double* values, const int32_t* head, Py_ssize_t stride)
+    quad four_squared_steps(quad own, const double* values)
+    quad four_squared_drops(quad own, const double* values, const int32_t* head)
+    quad four_squared_gaps(const double* values, const int32_t* tail, const int32_t* head)
 
 
 # One channel, or four. A kernel's argument `zero` picks the type.
@@ -57,6 +83,19 @@ ctypedef fused pack:
 
 cdef inline quad load4(const double* address) noexcept nogil:
     return (<const quad*> address)[0]
+
+
+cdef inline octet load8(const float* address) noexcept nogil:
+    return (<const octet*> address)[0]
+
+
+cdef inline void store8(float* address, octet value) noexcept nogil:
+    (<octet*> address)[0] = value
+
+
+cdef inline int lanes_before(Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
+    """A bit for each of four places from `first` that comes before `stop`."""
+    return (1 << min(stop - first, 4)) - 1
 
 
 cdef inline pack load(const double* address, pack zero) noexcept nogil:
@@ -84,12 +123,3 @@ cdef inline pack divide(pack a, pack b) noexcept nogil:
         return quotient(a, b)
     else:
         return quad_quotient(a, b)
-
-
-cdef inline Py_ssize_t lanes(pack zero) noexcept nogil:
-    return sizeof(zero) // sizeof(double)
-
-
-def has_avx2():
-    """Whether this processor can run the AVX2 build of the kernels."""
-    return cpu_has_avx2()

@@ -5,13 +5,13 @@ import numbers
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from modi_fast._base.kernels import kernels
+from modi_fast._base import kernels
 from modi_fast._base.types import Floats
 
 # Sums of squares of such values still fit in a double.
@@ -49,6 +49,10 @@ def choice(name: str, value: object, allowed: Sequence[str]) -> Any:
     raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}, got {value!r}")
 
 
+def is_sparse(value: object) -> bool:
+    return "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(value)
+
+
 def real_array(name: str, value: object) -> NDArray[Any]:
     """View `value` as a non-empty array of real numbers, without a copy where it is one."""
     if type(value) is not np.ndarray and np.ma.is_masked(value):
@@ -79,6 +83,25 @@ def nonnegative(name: str, array: NDArray[Any]) -> tuple[Floats, float]:
             f"values must be finite and non-negative (0 to {LARGEST_VALUE:g})"
         )
     return copy, highest
+
+
+def by_position(name: str, values: Any, count: int | None = None) -> NDArray[Any]:
+    """One label for each image, whatever index a pandas object has. A table must have one column."""
+    found = np.asarray(values if hasattr(values, "__array__") or not isinstance(values, Iterable) else list(values))
+    found = found[:, 0] if found.shape[1:] == (1,) else found
+    if found.ndim != 1:
+        raise ValueError(f"{name} must have one entry for each image, got shape {found.shape}")
+    if count not in (None, len(found)):
+        raise ValueError(f"there are {count} images and {len(found)} {name}; the numbers must be equal")
+    return found
+
+
+def some_of(names: Sequence[str], shown: int = 5) -> str:
+    return ", ".join(names[:shown]) + (f" and {len(names) - shown} more" if len(names) > shown else "")
+
+
+class ConvergenceWarning(UserWarning):
+    """A value may be further from the optimum than `tol`, as when its run reached `max_iter`."""
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:

@@ -10,7 +10,9 @@ from modi_fast._base.types import Method, Model, Size, SolverName
 
 MODELS, METHODS, SOLVERS = get_args(Model), get_args(Method), get_args(SolverName)
 
-DEFAULT_TOL = {"accelerated": 1e-3, "euler": 1.0}
+# The rules' constants are for this tolerance, and scale from it.
+USUAL_TOL = 1e-3
+DEFAULT_TOL = {"accelerated": USUAL_TOL, "proven": USUAL_TOL, "euler": 1.0}
 # The accelerated method needs about 20 steps at tol=1e-3 and 300 at 1e-5.
 DEFAULT_MAX_ITER = 10_000
 # The filter has 4 sigma taps; no image that fits in a network is this wide.
@@ -75,11 +77,14 @@ class Options:
         if data_range is not None:
             data_range = checks.number("data_range", data_range, SMALLEST_SCALE)
         size, pool = check_reduction(given["size"], given["pool"])
+        beta = checks.number("beta", given["beta"], 0, 2, "()")
+        if method == "proven" and beta > 1:
+            raise ValueError(f'method="proven" needs beta <= 1, where the problem is convex, got beta={beta:g}')
         return cls(
             model=checks.choice("model", given["model"], MODELS),
             theta=checks.number("theta", given["theta"], 0, 1),
             tau=checks.number("tau", given["tau"], SMALLEST_SCALE),
-            beta=checks.number("beta", given["beta"], 0, 2, "()"),
+            beta=beta,
             alpha=checks.number("alpha", given["alpha"], 0),
             sigma=checks.number("sigma", given["sigma"], 0, LARGEST_SIGMA),
             grayscale=checks.flag("grayscale", given["grayscale"]),
@@ -102,8 +107,8 @@ _check_cached = lru_cache(maxsize=64, typed=True)(Options._check)
 OPTION_NAMES = tuple(_DEFAULTS)
 
 _DESCRIPTION = """\
-model : {"paper", "modi-flows", "lab"}
-    How colours are compared.
+model : {"paper", "modi-flows", "lab", "features"}
+    What is compared: pixels' colours in three ways, or cells' colours, contours and texture, which classifies best.
 theta : float in [0, 1]
     The weight of colour, against position, in an edge's cost.
 tau : float > 0
@@ -119,13 +124,15 @@ grayscale : bool
 normalize : bool
     Divide each image by its total mass.
 data_range : float, optional
-    An array's value of full intensity: 65535 for uint16 and otherwise 255, unless given.
+    An array's value of full intensity: 65535 for uint16 and otherwise 255, unless given. A value
+    over 255 also holds for the files of more than 8 bits that it fits.
 size, pool : optional
-    How files and Pillow images are reduced; see `load_image`.
-method : {"accelerated", "euler"}
-    The fast default, or the paper's scheme.
+    How images are reduced; see `load_image`. Arrays are reduced only by a given `size`. For
+    "features", `size` counts the cells along each side (8).
+method : {"accelerated", "proven", "euler"}
+    The fast default; a slower one that proves `tol`, for beta <= 1; or the paper's scheme.
 tol : float, optional
-    For "accelerated", the relative error to stay under (1e-3). For "euler", the run stops when
+    The relative error to stay under (1e-3). For "euler", the run stops when
     the value changes by less than tol * dt in a step (1).
 dt : float in (0, 1]
     The time step of "euler".

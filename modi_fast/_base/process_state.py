@@ -1,10 +1,11 @@
 """Settings that belong to the whole process, held for as long as any thread needs them."""
 
 import os
+import re
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from typing import Any
 
 
@@ -32,13 +33,18 @@ class Shared:
                 self._stack.close()
 
 
-def quiet(module: str) -> Shared:
-    """Ignore the warnings of the modules whose names match."""
+@contextmanager
+def quiet(module: str = "", message: str = "") -> Iterator[None]:
+    """Ignore the warnings whose module and message begin with these patterns.
 
-    @contextmanager
-    def ignoring() -> Iterator[None]:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module=module)
-            yield
-
-    return Shared(ignoring)
+    `warnings.catch_warnings` would drop the filters that other threads add meanwhile, and would
+    make every warning that has been shown once show again.
+    """
+    filters: Any = warnings.filters
+    entry = ("ignore", re.compile(message), Warning, re.compile(module), 0)
+    filters.insert(0, entry)
+    try:
+        yield
+    finally:
+        with suppress(ValueError):
+            filters.remove(entry)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Literal, TypeAlias, Union
+from typing import IO, TYPE_CHECKING, Literal, TypeAlias, Union
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,9 +13,9 @@ if TYPE_CHECKING:
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.int64]
 PathLike: TypeAlias = str | os.PathLike[str]
-ImageLike: TypeAlias = Union[PathLike, "Image", ArrayLike]
+ImageLike: TypeAlias = Union[PathLike, "Image", bytes, IO[bytes], ArrayLike]
 Images: TypeAlias = Iterable[ImageLike]
 Size: TypeAlias = int | tuple[int, int] | None
-Model: TypeAlias = Literal["paper", "modi-flows", "lab"]
-Method: TypeAlias = Literal["accelerated", "euler"]
+Model: TypeAlias = Literal["paper", "modi-flows", "lab", "features"]
+Method: TypeAlias = Literal["accelerated", "proven", "euler"]
 SolverName: TypeAlias = Literal["auto", "cg", "umfpack", "superlu"]

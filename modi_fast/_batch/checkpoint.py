@@ -6,126 +6,199 @@ import mmap
 import os
 import re
 import struct
-import time
+import threading
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from modi_fast._base.options import Options
-from modi_fast._base.types import Floats, PathLike
+from modi_fast._base.files import naming
+from modi_fast._base.types import Floats, Indices, PathLike
 
 VERSION = 1
-# These belong to the format. An option that is added later may enter a fingerprint only when it
-# is not at its default. size, pool and data_range act through the pixels.
-_OPTIONS = (
-    *("model", "theta", "tau", "beta", "alpha", "sigma", "grayscale", "normalize"),
-    *("method", "tol", "dt", "linear_solver", "prune", "max_iter"),
-)
-_MARK = b"\xf5BLK"
-_HEAD = struct.Struct("<4sQI")  # the mark, the first pair, the number of pairs
+_TITLE = f"modi-fast checkpoint {VERSION}\n".encode()
+_PAIRS, _NEIGHBORS = b"\xf5BLK", b"\xf5NBR"
+_HEAD = struct.Struct("<4sQI")  # the mark, the first pair or the query, the number of values
 _CHECKSUM = struct.Struct("<I")
-# Each block reaches the operating system at once, and the disk after at most this many seconds.
-SYNC_EVERY = 2.0
+# Each block reaches the operating system at once, and starts for the disk after at most this many seconds.
+SYNC_AFTER = 1.0
+
+Header = dict[str, Any]
 
 
-def fingerprint(digests: Sequence[str], options: Options) -> dict[str, Any]:
-    return {"images": list(digests), "options": {name: getattr(options, name) for name in _OPTIONS}}
+class Block(NamedTuple):
+    """Consecutive pairs from `start` on or, with `indices`, the neighbours of the query `start`."""
+
+    start: int
+    values: Floats
+    converged: NDArray[np.bool_]
+    indices: Indices | None = None
+
+
+def refusal(path: PathLike, reason: str) -> ValueError:
+    return ValueError(f"checkpoint {os.fspath(path)} {reason}. It was left as it is; name another file.")
+
+
+def _check_path(path: PathLike) -> None:
+    if not isinstance(path, str | os.PathLike):
+        raise ValueError(f"checkpoint must be a path, got {path!r}")
+    if os.path.exists(path) and not os.path.isfile(path):
+        raise ValueError(f"checkpoint must be a regular file, but {os.fspath(path)} is not")
+
+
+def read_header(file: IO[bytes]) -> tuple[Header | None, int]:
+    """The header and its length, or None if the file is new or was cut short within it."""
+    lines = os.pread(file.fileno(), 1 << 16, 0).split(b"\n", 2)
+    if len(lines) < 3 and (_TITLE + b'{"images"').startswith(b"\n".join(lines)[: len(_TITLE) + 9]):
+        return None, 0
+    version = re.fullmatch(rb"modi-fast checkpoint (\d{1,9})", lines[0])
+    if version is None:
+        raise refusal(file.name, "is not a modi-fast checkpoint")
+    if int(version[1]) != VERSION:
+        raise refusal(file.name, f"has format version {int(version[1])}, and this release reads version {VERSION}")
+    with suppress(ValueError, LookupError, TypeError):
+        header = {"revision": 1} | json.loads(lines[1])
+        kinds = {"images": list, "options": dict, "pairs": int, "revision": int}
+        fits = np.prod(header.get("shape", header["pairs"])) == header["pairs"] >= 0 and len(lines) == 3
+        if fits and all(isinstance(header[key], kind) for key, kind in kinds.items()):
+            return header, len(lines[0]) + len(lines[1]) + 2
+    raise refusal(file.name, "has a damaged header")
+
+
+def _blocks(file: IO[bytes], header: Header, position: int) -> Iterator[tuple[Block, int]]:
+    """Each sound block, and where it ends."""
+    is_search = "search" in header
+    mark, size = (_NEIGHBORS, 17) if is_search else (_PAIRS, 9)
+    with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        while 0 <= (position := data.find(mark, position)) <= len(data) - _HEAD.size:
+            _, start, count = _HEAD.unpack_from(data, position)
+            end = position + _HEAD.size + size * count
+            fits = start < header["shape"][0] if is_search else start + count <= header["pairs"]
+            if fits and end + _CHECKSUM.size <= len(data):
+                block = data[position:end]
+                if zlib.crc32(block) == _CHECKSUM.unpack_from(data, end)[0]:
+                    flags = np.frombuffer(block, np.uint8, count, _HEAD.size + 8 * count) != 0
+                    indices = np.frombuffer(block, "<i8", count, _HEAD.size + 9 * count) if is_search else None
+                    position = end + _CHECKSUM.size
+                    yield Block(start, np.frombuffer(block, "<f8", count, _HEAD.size), flags, indices), position
+                    continue
+            position += 1
+
+
+def _within_radius(file: IO[bytes], header: Header, position: int) -> Floats:
+    radius = header["search"]["radius"]
+    rows = {block.start: block.values[block.values <= radius] for block, _ in _blocks(file, header, position)}
+    values = np.full((header["shape"][0], max([1, *map(len, rows.values())])), np.nan)
+    for query, row in rows.items():
+        values[query] = np.append(row, np.full(values.shape[1] - len(row), np.inf))
+    return values
+
+
+def read_checkpoint(path: PathLike) -> Floats:
+    """The distances in a checkpoint, with NaN where they are missing. It needs no images, and changes nothing.
+
+    Returns
+    -------
+    ndarray
+        In the shape of the call's own result: condensed for `pdist`, (queries, gallery) for `cdist`,
+        and (queries, k) for `kneighbors`. A file that records no shape gives them flat, row by row.
+        A search by radius has a row for each query, filled up with inf.
+    """
+    _check_path(path)
+    with open(path, "rb") as file:
+        header, position = read_header(file)
+        if header is None:
+            raise ValueError(f"checkpoint {os.fspath(path)} was cut short within its header, and holds no distances")
+        if "radius" in header.get("search", ()):
+            return _within_radius(file, header, position)
+        values = np.full(header.get("shape", header["pairs"]), np.nan)
+        for (start, found, _, indices), _ in _blocks(file, header, position):
+            if indices is None:
+                values.reshape(-1)[start : start + len(found)] = found
+            else:
+                values[start] = found[: values.shape[1]]
+    return values
 
 
 class Checkpoint:
-    """Opening refuses, and leaves alone, any file that is not a checkpoint of these inputs."""
+    """A file that one run has to itself. `header` is None until `begin`, if it holds nothing yet."""
 
-    def __init__(self, path: PathLike, inputs: dict[str, Any], pairs: int) -> None:
-        if not isinstance(path, str | os.PathLike):
-            raise ValueError(f"checkpoint must be a path or None, got {path!r}")
-        self._path, self._pairs, self._synced = os.fspath(path), pairs, time.monotonic()
-        if os.path.exists(path) and not os.path.isfile(path):
-            raise ValueError(f"checkpoint must be a regular file, but {self._path} is not")
-        self._file = open(path, "a+b")  # noqa: SIM115 (closed by __exit__)
+    def __init__(self, path: PathLike) -> None:
+        _check_path(path)
+        self.path = os.fspath(path)
+        self._file = open(self.path, "a+b", buffering=0)  # noqa: SIM115 (closed by __exit__)
+        self._closing, self._is_dirty = threading.Event(), threading.Event()
+        self._syncer = threading.Thread(target=self._keep_synced, daemon=True)
+        self._sync_error: OSError | None = None
         try:
             self._lock()
-            self._first_block = self._open({**inputs, "pairs": pairs})
+            self.header, self._first_block = read_header(self._file)
         except BaseException:
             self._file.close()
             raise
 
     def __enter__(self) -> "Checkpoint":
+        self._syncer.start()
         return self
 
     def __exit__(self, *error: object) -> None:
-        with self._file:
-            os.fsync(self._file.fileno())
-            with suppress(OSError):  # Closing is not enough if a forked child has the file too.
-                fcntl.flock(self._file, fcntl.LOCK_UN)
+        self._closing.set()
+        self._is_dirty.set()
+        self._syncer.join()
+        with naming(self.path), self._file:
+            try:
+                os.fsync(self._file.fileno())
+            finally:
+                with suppress(OSError):  # Closing is not enough if a forked child has the file too.
+                    fcntl.flock(self._file, fcntl.LOCK_UN)
 
     def _lock(self) -> None:
         try:
             fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise ValueError(f"checkpoint {self._path} is in use by another run") from None
+            raise ValueError(f"checkpoint {self.path} is in use by another run") from None
         except OSError:
             pass  # Some network file systems have no locks.
 
-    def _open(self, expected: dict[str, Any]) -> int:
-        header = f"modi-fast checkpoint {VERSION}\n{json.dumps(expected, sort_keys=True)}\n".encode()
-        self._file.seek(0)
-        title, line = self._file.readline(64), self._file.readline(1 << 16)
-        if header.startswith(title + line):
-            self._write(header[len(title + line) :])  # The file may be new, or its header torn.
-            return len(header)
-        version = re.fullmatch(rb"modi-fast checkpoint (\d+)\n", title)
-        if version is None:
-            raise self._refusal("is not a modi-fast checkpoint")
-        if int(version[1]) != VERSION:
-            raise self._refusal(f"has format version {int(version[1])}, and this release reads version {VERSION}")
-        try:
-            found = json.loads(line)
-            changed = [
-                f"{name}={found['options'].get(name)!r} (now {value!r})"
-                for name, value in expected["options"].items()
-                if found["options"].get(name) != value
-            ]
-        except (ValueError, LookupError, TypeError, AttributeError):
-            raise self._refusal("has a damaged header") from None
-        if changed:
-            raise self._refusal(f"was made with other options: {', '.join(changed)}")
-        if found != expected:
-            raise self._refusal("was made from other images, or with another order, size, pool or data_range")
-        return len(title + line)
+    def _keep_synced(self) -> None:
+        while self._is_dirty.wait() and not self._closing.wait(SYNC_AFTER):
+            self._is_dirty.clear()
+            try:
+                os.fsync(self._file.fileno())
+            except OSError as error:
+                self._sync_error = error
+            if self._closing.is_set():
+                return
 
-    def _refusal(self, reason: str) -> ValueError:
-        return ValueError(f"checkpoint {self._path} {reason}. It was left as it is; name another file.")
+    def begin(self, header: Header) -> None:
+        """Start afresh."""
+        text = _TITLE + json.dumps(header, sort_keys=True).encode() + b"\n"
+        self._file.truncate(0)
+        self._write(text)
+        self.header, self._first_block = header, len(text)
 
-    def read(self) -> Iterator[tuple[int, Floats, NDArray[np.bool_]]]:
-        """Yield each sound block's first pair, values and flags, and then cut off any torn tail."""
-        sound = position = self._first_block
-        with mmap.mmap(self._file.fileno(), 0, access=mmap.ACCESS_READ) as data:
-            while 0 <= (position := data.find(_MARK, position)) <= len(data) - _HEAD.size:
-                _, start, count = _HEAD.unpack_from(data, position)
-                end = position + _HEAD.size + 9 * count
-                if start + count <= self._pairs and end + _CHECKSUM.size <= len(data):
-                    block = data[position:end]
-                    if zlib.crc32(block) == _CHECKSUM.unpack_from(data, end)[0]:
-                        flags = np.frombuffer(block, np.uint8, count, _HEAD.size + 8 * count)
-                        yield start, np.frombuffer(block, "<f8", count, _HEAD.size), flags != 0
-                        sound = position = end + _CHECKSUM.size
-                        continue
-                position += 1
-            torn = sound < len(data)
-        if torn:
+    def read(self) -> Iterator[Block]:
+        """Yield each sound block, and then cut off any torn tail. Of two blocks for one place, the later holds."""
+        sound = self._first_block
+        for block, end in _blocks(self._file, self.header or {}, sound):
+            sound = end
+            yield block
+        if sound < os.fstat(self._file.fileno()).st_size:
             self._file.truncate(sound)
 
-    def append(self, start: int, values: Floats, converged: NDArray[np.bool_]) -> None:
-        block = _HEAD.pack(_MARK, start, len(values)) + values.astype("<f8").tobytes() + converged.tobytes()
-        self._write(block + _CHECKSUM.pack(zlib.crc32(block)))
+    def append(self, block: Block) -> None:
+        mark, indices = (_PAIRS, b"") if block.indices is None else (_NEIGHBORS, block.indices.astype("<i8").tobytes())
+        data = _HEAD.pack(mark, block.start, len(block.values)) + block.values.astype("<f8").tobytes()
+        data += block.converged.tobytes() + indices
+        self._write(data + _CHECKSUM.pack(zlib.crc32(data)))
 
     def _write(self, data: bytes) -> None:
-        self._file.write(data)
-        self._file.flush()
-        if time.monotonic() > self._synced + SYNC_EVERY:
-            os.fsync(self._file.fileno())
-            self._synced = time.monotonic()
+        with naming(self.path):
+            if self._sync_error is not None:
+                raise self._sync_error
+            while data:
+                data = data[self._file.write(data) :]
+        self._is_dirty.set()

@@ -1,108 +1,98 @@
-"""Many images, each read and described once, packed into a few arrays that travel cheaply."""
+"""Many described images, packed into a few arrays that travel cheaply and can be added to."""
 
-import hashlib
-import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
-from typing import Any, TypeVar
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from modi_fast._base.options import Options
-from modi_fast._images.features import PADDING, Features, check_channels, extract
-from modi_fast._images.reading import Picture, is_path, read, warn_of_likely_mistakes
+from modi_fast._base import kernels
+from modi_fast._base.types import Indices
+from modi_fast._images.features import Features
 
-T = TypeVar("T")
+# Unpacking an image takes a tenth of a small pair's time, so images stay unpacked up to this many values.
+UNPACKED = 1 << 23
+_FOR_EACH_PIXEL = ("masses", "colours")
 
 
 class Collection:
     """A sequence of `Features`. Its arrays are shared with worker processes, not copied."""
 
-    def __init__(self, features: Sequence[Features]) -> None:
-        self.shapes = np.array([image.shape for image in features], np.int64).reshape(-1, 2)
-        self.offsets = np.concatenate([[0], np.cumsum(self.shapes.prod(axis=1))])
-        self.weights = np.array([image.weight for image in features])
-        self.totals = np.array([image.totals for image in features])
-        self.masses = np.concatenate([image.masses for image in features] or [np.empty((0, 1))])
-        self.colours = np.concatenate([image.colours.ravel() for image in features] or [np.empty(0)])
-        self.n_features = len(features[0].colours) if features else 0
+    def __init__(self, arrays: Mapping[str, NDArray[Any]]) -> None:
+        """`masses` and `colours` have a row for each pixel, and all other arrays one for each image."""
+        self.arrays = {name: np.asarray(array) for name, array in arrays.items()}
+        self._room: dict[str, NDArray[Any]] = {}
+        self._offsets: Indices | None = None
+        self._unpacked: dict[int, Features] = {}
+        self._unpacked_values = 0
+
+    @classmethod
+    def of(cls, images: Sequence[Features], precision: type[np.floating[Any]]) -> "Collection":
+        masses = [image.masses for image in images] or [np.empty((0, 1))]
+        colours = [image.colours[:, : len(image.masses)].T for image in images] or [np.empty((0, 1))]
+        return cls(
+            {
+                "shapes": np.array([image.shape for image in images], np.int64).reshape(-1, 2),
+                "weights": np.array([image.weight for image in images], np.float64),
+                "totals": np.array([image.totals for image in images]).reshape(-1, masses[0].shape[1]),
+                "masses": np.concatenate(masses, dtype=precision),
+                "colours": np.ascontiguousarray(np.concatenate(colours, dtype=precision)),
+            }
+        )
 
     def __len__(self) -> int:
-        return len(self.shapes)
+        return len(self.arrays["shapes"])
 
-    def __getitem__(self, index: int) -> Features:
-        first, stop = self.offsets[index : index + 2].tolist()
-        height, width = self.shapes[index].tolist()
-        rows = self.n_features
-        colours = np.asarray(self.colours)[rows * (first + PADDING * index) : rows * (stop + PADDING * (index + 1))]
-        masses, totals = np.asarray(self.masses)[first:stop], np.asarray(self.totals)[index]
-        return Features((height, width), masses, colours.reshape(rows, -1), totals, float(self.weights[index]))
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Collection, (self.arrays,)
+
+    @property
+    def offsets(self) -> Indices:
+        """Each image's first pixel, and then the number of all."""
+        if self._offsets is None:
+            self._offsets = np.concatenate([[0], np.cumsum(self.arrays["shapes"].prod(axis=1))])
+        return self._offsets
 
     @property
     def mean_pixels(self) -> float:
-        return float(self.offsets[-1]) / max(len(self), 1)
+        return len(self.arrays["masses"]) / max(len(self), 1)
 
+    def __getitem__(self, index: int) -> Features:
+        image = self._unpacked.get(index)
+        if image is None:
+            image = self.unpack(index)
+            if self._unpacked_values < UNPACKED:
+                self._unpacked[index] = image
+                self._unpacked_values += image.masses.size + image.colours.size + 256
+        return image
 
-class Prepared:
-    """A collection, with what stays in the calling process: names, and a digest of the pixels."""
+    def unpack(self, index: int) -> Features:
+        arrays, (first, stop) = self.arrays, self.offsets[index : index + 2].tolist()
+        masses = arrays["masses"][first:stop].astype(np.float64, copy=False)
+        colours = kernels.padded_planes(arrays["colours"][first:stop])
+        height, width = arrays["shapes"][index].tolist()
+        return Features((height, width), masses, colours, arrays["totals"][index], float(arrays["weights"][index]))
 
-    def __init__(self, images: object, name: str, options: Options, threads: int = 1) -> None:
-        def describe(index: int) -> tuple[Picture, Features, bytes]:
-            picture = read(items[index], f"{name}[{index}]", options)
-            digest = hashlib.sha256(np.array(picture.pixels.shape, "<i8").tobytes())
-            digest.update(picture.pixels.astype("<f8").tobytes())
-            features = extract(picture.pixels, options, picture.name)
-            return replace(picture, pixels=np.empty(0)), features, digest.digest()
+    def extend(self, other: "Collection", expected: int = 0) -> None:
+        """Add another's images, leaving room for as many again, or for `expected` in all.
 
-        items = as_list(images, name)
-        described = map_in_threads(describe, range(len(items)), threads if any(map(is_path, items)) else 1)
-        self.pictures = [picture for picture, _, _ in described]
-        self.names = [picture.name for picture in self.pictures]
-        for picture, features, _ in described:
-            check_channels(described[0][1], features, self.names[0], picture.name)
-        self.images = Collection([features for _, features, _ in described])
-        self.digest = hashlib.sha256(b"".join(digest for _, _, digest in described)).hexdigest()
+        Room costs no memory until it is filled.
+        """
+        if not len(other):
+            return
+        grown, growth = {}, max(2.0, 1.1 * expected / (len(self) + len(other)))
+        for name, more in other.arrays.items():
+            rows = self.arrays[name] if len(self) else more[:0]
+            room, total = self._room.get(name, more[:0]), len(rows) + len(more)
+            if total > len(room):
+                room = np.empty((int(growth * total), *more.shape[1:]), more.dtype)
+                room[: len(rows)] = rows
+            room[len(rows) : total] = more
+            self._room[name], grown[name] = room, room[:total]
+        self.arrays, self._offsets = grown, None
 
-    def __len__(self) -> int:
-        return len(self.names)
-
-
-def check_together(first: Prepared, second: Prepared, options: Options) -> None:
-    if len(first) and len(second):
-        check_channels(first.images[0], second.images[0], first.names[0], second.names[0])
-    warn_of_likely_mistakes(first.pictures + (second.pictures if second is not first else []), options)
-
-
-def read_all(images: object, name: str, options: Options, threads: int) -> list[Picture]:
-    """Read a collection that will be described more than once, and give its warnings now."""
-    items = as_list(images, name)
-    pictures = map_in_threads(lambda i: read(items[i], f"{name}[{i}]", options), range(len(items)), threads)
-    warn_of_likely_mistakes(pictures, options)
-    return [Picture(picture.pixels, picture.name, is_array=False) for picture in pictures]
-
-
-def as_list(images: Any, name: str) -> list[Any]:
-    """The images of a collection: a list of any kind of image, or an array that counts them first."""
-    if is_path(images):
-        found = f"the path {os.fsdecode(images)!r}; for a folder, pass a list of its files"
-    elif isinstance(images, set | frozenset | Mapping):
-        found = f"a {type(images).__name__}, which gives them no clear order"
-    elif isinstance(images, np.ndarray) and images.dtype.kind in "buif" and images.ndim not in (3, 4):
-        found = f"shape {images.shape}"
-    elif not isinstance(images, Iterable):
-        found = f"a {type(images).__name__}"
-    else:
-        return list(images)
-    raise ValueError(f"{name} must be a list of images or an array (n, h, w) or (n, h, w, channels), got {found}")
-
-
-def map_in_threads(function: Callable[[Any], T], items: Iterable[Any], threads: int) -> list[T]:
-    """Decoders release the GIL. Each thread holds one image at full size."""
-    if threads == 1:
-        return [function(item) for item in items]
-    pool = ThreadPoolExecutor(threads)
-    try:
-        return list(pool.map(function, items))
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+    def take(self, indices: Sequence[int] | Indices) -> "Collection":
+        chosen = np.asarray(indices, np.int64)
+        counts = np.diff(self.offsets)[chosen]
+        pixels = np.repeat(self.offsets[chosen] - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
+        return Collection({name: rows[pixels if name in _FOR_EACH_PIXEL else chosen] for name, rows in self.arrays.items()})

@@ -10,22 +10,22 @@ from numpy.typing import NDArray
 
 from modi_fast._base.options import Options, lists_options
 from modi_fast._base.types import Floats, Images, Method, Model, PathLike, Size, SolverName
-from modi_fast._batch.checkpoint import Checkpoint, fingerprint
-from modi_fast._batch.collection import Collection, Prepared, check_together
-from modi_fast._batch.reporting import Unconverged, progress_bar
+from modi_fast._batch.checkpoint import Block, Checkpoint
+from modi_fast._batch.collection import Collection
+from modi_fast._batch.preparing import Prepared, check_together, prepare
+from modi_fast._batch.resuming import Resumed, Run
+from modi_fast._batch.reporting import progress_bar, warn_of_unconverged
 from modi_fast._batch.workers import Workers
 from modi_fast._images.features import Features
 from modi_fast._images.pair import compare
 from modi_fast._solver.linear import require
 
-# A block holds about this many pixel pairs: a quarter of a second at the defaults. That is long
-# beside the cost of handing it out, and short enough for Ctrl-C and for the checkpoint.
-BLOCK_WORK = 16_000_000
-LARGEST_BLOCK = 256
+# A block's work is long beside the cost of handing it out, and short enough for Ctrl-C and for the checkpoint.
+BLOCK_SECONDS = 0.12
 # Small jobs are cut finer, so that the workers finish together.
 BLOCKS_PER_WORKER = 8
 
-# A distance and whether it converged. Its repr enters a checkpoint's fingerprint.
+# A distance and whether it converged. Any but `compare` gives checkpoints its `str`.
 Measure = Callable[[Features, Features, Options], tuple[float, bool]]
 
 
@@ -76,9 +76,9 @@ def pdist(
     """
     options, workers = Options.checked(locals()), Workers(n_jobs, progress)
     require(options.linear_solver)
-    prepared = Prepared(images, "images", options, workers.threads)
-    check_together(prepared, prepared, options)
-    return distances(prepared, None, options, workers, checkpoint)
+    prepared = prepare(images, "images", options, workers)
+    check_together(prepared)
+    return distances([prepared], options, workers, checkpoint)
 
 
 @lists_options
@@ -122,10 +122,9 @@ def cdist(
     """
     options, workers = Options.checked(locals()), Workers(n_jobs, progress)
     require(options.linear_solver)
-    rows = Prepared(queries, "queries", options, workers.threads)
-    columns = Prepared(gallery, "gallery", options, workers.threads)
-    check_together(rows, columns, options)
-    return distances(rows, columns, options, workers, checkpoint).reshape(len(rows), len(columns))
+    sides = [prepare(queries, "queries", options, workers), prepare(gallery, "gallery", options, workers)]
+    check_together(sides[0], sides[1])
+    return distances(sides, options, workers, checkpoint)
 
 
 @dataclass(frozen=True)
@@ -139,6 +138,12 @@ class PairJob:
 
     def __len__(self) -> int:
         return math.comb(len(self.rows), 2) if self.columns is None else len(self.rows) * len(self.columns)
+
+    @property
+    def seconds(self) -> float:
+        """A guess at a pair's time."""
+        columns = self.rows if self.columns is None else self.columns
+        return pair_seconds(self.rows, columns, self.options) * (1 if self.measure is compare else 30)
 
     def pair(self, index: int) -> tuple[int, int]:
         if self.columns is not None:
@@ -157,13 +162,14 @@ class PairJob:
         return values, converged
 
 
+def pair_seconds(rows: Collection, columns: Collection, options: Options) -> float:
+    """A guess at a pair's time."""
+    is_slow = options.linear_solver in ("umfpack", "superlu") or options.method != "accelerated" or options.tol < 1e-4
+    return (1e-4 + 4e-9 * rows.mean_pixels * columns.mean_pixels) * (10 if is_slow else 1)
+
+
 def block_size(job: PairJob, workers: int) -> int:
-    work = job.rows.mean_pixels * (job.rows if job.columns is None else job.columns).mean_pixels
-    options = job.options
-    is_direct = options.linear_solver in ("umfpack", "superlu")
-    if is_direct or options.method == "euler" or options.tol < 1e-4 or job.measure is not compare:
-        work *= 10
-    return max(1, min(LARGEST_BLOCK, int(BLOCK_WORK / max(work, 1)), len(job) // (BLOCKS_PER_WORKER * workers)))
+    return max(1, min(int(BLOCK_SECONDS / job.seconds), len(job) // (BLOCKS_PER_WORKER * workers)))
 
 
 def _missing(values: Floats, size: int) -> Iterator[range]:
@@ -174,37 +180,45 @@ def _missing(values: Floats, size: int) -> Iterator[range]:
             yield range(start + first, start + stop)
 
 
+def matrix_run(sides: list[Prepared], options: Options, measure: Measure = compare) -> Run:
+    shape = (math.comb(len(sides[0]), 2),) if len(sides) == 1 else (len(sides[0]), len(sides[1]))
+    return Run(sides, options, shape, {} if measure is compare else {"measure": str(measure)})
+
+
 def distances(
-    rows: Prepared,
-    columns: Prepared | None,
+    sides: list[Prepared],
     options: Options,
     workers: Workers,
-    checkpoint: PathLike | None,
+    checkpoint: PathLike | None = None,
     measure: Measure = compare,
 ) -> Floats:
-    """The flat result of `pdist` or `cdist`."""
-    job = PairJob(rows.images, None if columns is None else columns.images, options, measure)
-    values = np.full(len(job), np.nan)
-    unconverged = Unconverged(rows.names, (rows if columns is None else columns).names, options)
+    """The result of `pdist` for one side, or of `cdist` for two."""
+    run = matrix_run(sides, options, measure)
+    values, failed = np.full(math.prod(run.shape), np.nan), set[int]()
 
-    def take(start: int, found: Floats, converged: NDArray[np.bool_]) -> int:
-        values[start : start + len(found)] = found
-        unconverged.add(job.pair(start + place) for place in np.flatnonzero(~converged).tolist())
-        return len(found)
+    def take(block: Block) -> None:
+        stop = block.start + len(block.values)
+        values[block.start : stop] = block.values
+        failed.difference_update(range(block.start, stop) if failed else ())
+        failed.update((block.start + np.flatnonzero(~block.converged)).tolist())
 
     with ExitStack() as stack:
-        store, done = None, 0
+        store, missing = None, len(values)
         if checkpoint is not None:
-            digests = [rows.digest] if columns is None else [rows.digest, columns.digest]
-            inputs = fingerprint(digests, options) | ({} if measure is compare else {"measure": repr(measure)})
-            store = stack.enter_context(Checkpoint(checkpoint, inputs, len(job)))
-            done = sum(take(*block) for block in store.read())
-        bar = stack.enter_context(progress_bar(workers.progress, len(job), "pair", done))
-        if done < len(job):
+            store = Resumed(run, stack.enter_context(Checkpoint(checkpoint)))
+            for block in store.read():
+                take(block)
+            values[list(failed) if store.retries else []] = np.nan
+            sides, missing = store.sides, int(np.count_nonzero(np.isnan(values)))
+            store.warn(missing > 0)
+        job = PairJob(sides[0].images, sides[1].images if sides[1:] else None, options, measure)
+        bar = stack.enter_context(progress_bar(workers.progress, len(job), "pair", len(job) - missing))
+        if missing:
             blocks = _missing(values, block_size(job, workers.count))
-            for block, (found, converged) in stack.enter_context(workers.map(job, blocks)):
+            for pairs, found in stack.enter_context(workers.map(job, blocks, missing * job.seconds)):
+                take(block := Block(pairs.start, *found))
                 if store is not None:
-                    store.append(block.start, found, converged)
-                bar.update(take(block.start, found, converged))
-    unconverged.warn()
-    return values
+                    store.append(block)
+                bar.update(len(pairs))
+    warn_of_unconverged(len(failed), map(job.pair, sorted(failed)), sides[0].names, sides[-1].names, options)
+    return values.reshape(run.shape)

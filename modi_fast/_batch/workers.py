@@ -1,28 +1,33 @@
-"""Run a job's blocks here, on joblib's workers, or on a Dask cluster."""
+"""Run a job's blocks here, on threads, on joblib's workers, or on a Dask cluster."""
 
 import multiprocessing
 import os
 import signal
 import threading
 import time
-import warnings
 from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ThreadPoolExecutor, wait
 from contextlib import closing
 from functools import cache
-from itertools import islice
+from itertools import chain, islice
+from pickle import PicklingError
 from typing import Any, TypeVar
 
 import numpy as np
 
-from modi_fast._base import checks
+from modi_fast._base import checks, kernels
+from modi_fast._base.process_state import quiet
 
 Block = TypeVar("Block")
 Result = TypeVar("Result")
+Results = Generator[tuple[Block, Result], None, None]
 
-# joblib shares arrays above this size with its processes through one mapped file.
-SHARED_ABOVE = "32K"
-# Blocks queued on a cluster for each thread, so that none waits for the network
+# Blocks queued for each worker, so that none waits
 QUEUED = 4
+# Processes take about a second to start, and threads share the GIL for a tenth of their time. So threads
+# are faster for up to about this many seconds of work on one core.
+THREADED_SECONDS = 6.0
+RESUMING = "With a checkpoint, the same call goes on from where this one stopped."
 
 _IMPORTED_BY = os.getpid()
 
@@ -36,41 +41,87 @@ class Workers:
         if n_jobs is not None and (not isinstance(n_jobs, int | np.integer) or isinstance(n_jobs, bool) or n_jobs == 0):
             raise ValueError(f"n_jobs must be None or an integer other than 0 (-1 is every core), got {n_jobs!r}")
         self.progress = checks.flag("progress", progress)
+        backends = joblib.parallel
+        self._backend, configured = backends.get_active_backend()
+        # A preference counts only where the user has chosen no back end.
+        self._may_use_threads = isinstance(backends.get_active_backend(prefer="threads")[0], backends.ThreadingBackend)
         # A forked child inherits a process pool without the threads that serve it, and any child
         # that starts a pool of its own waits for it at exit.
         is_child = os.getpid() != _IMPORTED_BY or multiprocessing.parent_process() is not None
-        self._backend, configured = joblib.parallel.get_active_backend()
-        if is_child and isinstance(self._backend, joblib.parallel.LokyBackend):
-            self._backend = joblib.parallel.ThreadingBackend()
-        self._client = getattr(self._backend, "client", None)
+        if is_child and isinstance(self._backend, backends.LokyBackend):
+            self._backend = backends.ThreadingBackend()
+        self._must_use_threads = isinstance(self._backend, backends.ThreadingBackend)
         asked = int(n_jobs) if n_jobs is not None else configured or self._backend.default_n_jobs
-        self.count = max(1, self._backend.effective_n_jobs(asked))
-        if asked == 1:
-            self._client, self.count = None, 1
-        self.threads: int = min(self.count, joblib.cpu_count())
+        self._is_cluster = asked != 1 and hasattr(self._backend, "client")
+        if self._is_cluster:
+            from modi_fast._batch.cluster import count_threads
+
+            self.count = max(1, count_threads(self._backend.client))
+        else:
+            self.count = 1 if asked == 1 else max(1, self._backend.effective_n_jobs(asked))
+        self.threads: int = 1 if self.count == 1 else min(self.count, joblib.cpu_count())
 
     def map(
-        self, job: Callable[[Block], Result], blocks: Iterator[Block]
-    ) -> "closing[Generator[tuple[Block, Result], None, None]]":
-        """A context that yields each block with its result as it finishes, and stops the rest on exit."""
-        if self._client is not None:
-            return closing(_on_cluster(self._client, job, blocks))
+        self, job: Callable[[Block], Result], blocks: Iterator[Block], seconds: float
+    ) -> "closing[Results[Block, Result]]":
+        """A context that yields each block with its result as it finishes, and stops the rest on exit.
+
+        `seconds` is a guess at the time for all blocks on one core.
+        """
+        if self._is_cluster:
+            from modi_fast._batch.cluster import on_cluster
+
+            return closing(on_cluster(self._backend, job, blocks))
         if self.count == 1:
             return closing((block, job(block)) for block in blocks)
-        return closing(self._on_joblib(job, blocks))
+        if self._must_use_threads or (self._may_use_threads and seconds < THREADED_SECONDS):
+            return closing(self._on_threads(job, blocks))
+        return closing(self._on_processes(job, blocks))
 
-    def _on_joblib(
-        self, job: Callable[[Block], Result], blocks: Iterator[Block]
-    ) -> Generator[tuple[Block, Result], None, None]:
+    def _on_threads(self, job: Callable[[Block], Result], blocks: Iterator[Block]) -> Results[Block, Result]:
+        stop, pending = threading.Event(), dict[Future[Result], Block]()
+        pool = ThreadPoolExecutor(self.count, initializer=kernels.stop_when, initargs=(stop,))
+        try:
+            while True:
+                pending |= {pool.submit(job, block): block for block in islice(blocks, QUEUED * self.count - len(pending))}
+                if not pending:
+                    return
+                for future in wait(pending, return_when=FIRST_COMPLETED).done:
+                    yield pending.pop(future), future.result()
+        finally:
+            stop.set()
+            pool.shutdown(cancel_futures=True)
+
+    def _on_processes(self, job: Callable[[Block], Result], blocks: Iterator[Block]) -> Results[Block, Result]:
+        unfinished: dict[Block, None] = {}
+        try:
+            with closing(self._on_joblib(job, (unfinished.setdefault(each) or each for each in blocks))) as results:
+                for block, result in results:
+                    del unfinished[block]
+                    yield block, result
+            return
+        except BrokenExecutor:
+            from joblib.externals.loky.process_executor import TerminatedWorkerError
+
+            raise TerminatedWorkerError(
+                f"a worker process was killed, as when memory runs out; try fewer workers or smaller images. {RESUMING}"
+            ) from None
+        except PicklingError as error:
+            if "OSError" not in str(error.__cause__):
+                raise
+        checks.warn(
+            "cannot write the images to joblib's temporary folder, as the disk is full or files are limited; "
+            "threads take the place of processes. JOBLIB_TEMP_FOLDER names another folder."
+        )
+        yield from self._on_threads(job, chain(list(unfinished), blocks))
+
+    def _on_joblib(self, job: Callable[[Block], Result], blocks: Iterator[Block]) -> Results[Block, Result]:
         import joblib
 
         streams = self._backend.supports_return_generator
+        # Any setting of the pool that is not joblib's default would restart it between other callers' runs.
         with joblib.Parallel(
-            self.count,
-            self._backend,
-            return_as="generator_unordered" if streams else "list",
-            batch_size=1,
-            max_nbytes=SHARED_ABOVE,
+            self.count, self._backend, return_as="generator_unordered" if streams else "list", batch_size=1
         ) as parallel:
             tasks = (joblib.delayed(_run_block)(job, block, os.getpid()) for block in blocks)
             if not streams:
@@ -82,8 +133,7 @@ class Workers:
                 for result in results:  # noqa: UP028 (`yield from` would close it before we can)
                     yield result
             finally:
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore")  # that blocks were cancelled
+                with quiet(message=r"\d+ tasks "):  # that blocks were cancelled
                     results.close()
 
 
@@ -104,51 +154,3 @@ def _follow(caller: int) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
-
-
-class _Parcel:
-    """Hides a job from Dask, which would look inside a dataclass for tasks."""
-
-    def __init__(self, job: Callable[[Any], Any]) -> None:
-        self.job = job
-
-
-def _hold(parcel: _Parcel) -> _Parcel:
-    return parcel
-
-
-def _run_parcel(parcel: _Parcel, block: Block) -> tuple[Block, Any]:
-    return block, parcel.job(block)
-
-
-def _on_cluster(
-    client: Any, job: Callable[[Block], Result], blocks: Iterator[Block]
-) -> Generator[tuple[Block, Result], None, None]:
-    """The images are one task's result, which each worker fetches once.
-
-    Scattered data, which joblib's back end would use, is lost with the worker that holds it.
-    The scheduler can run a task again.
-    """
-    from distributed import as_completed
-
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Sending large graph")
-        parcel = client.submit(_hold, _Parcel(job), pure=False)
-    pending: set[Any] = set()
-    finished = as_completed(loop=client.loop)
-    window, counted = 0, -np.inf
-    try:
-        while True:
-            if time.monotonic() > counted + 5:  # Workers come and go.
-                window, counted = QUEUED * max(1, sum(client.nthreads().values())), time.monotonic()
-            for block in islice(blocks, max(0, window - len(pending))):
-                future = client.submit(_run_parcel, parcel, block, pure=False)
-                pending.add(future)
-                finished.add(future)
-            if not pending:
-                return
-            batch = finished.next_batch()
-            pending.difference_update(batch)
-            yield from client.gather(batch)
-    finally:
-        client.cancel([*pending, parcel])

@@ -1,12 +1,26 @@
 """From two described images to their network."""
 
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 
-from modi_fast._base.kernels import kernels
+from modi_fast._base import kernels
 from modi_fast._base.options import Options
 from modi_fast._base.types import Floats
-from modi_fast._images.features import SHRINK, Features
-from modi_fast._solver.network import _SPARE, MAX_CANDIDATES, MAX_DENSE, MAX_EDGES, Network, _with_auxiliary_nodes
+from modi_fast._images.features import SHRINK, Features, halved, position_weight
+from modi_fast._solver.network import MAX_DENSE, MAX_EDGES, price_auxiliary_edges
+from modi_fast._solver.runs import can_scan, rough_potentials
+
+# Pixel pairs within reach of each other. Listing this many takes about a second, and a scan of
+# MAX_SCANNED, which two images of 512 x 512 pixels stay under at the defaults, about five.
+MAX_CANDIDATES = 400_000_000
+MAX_SCANNED = 16_000_000_000
+# With this many for each node, scanning for edges is faster than listing them all.
+SCAN_FROM = 700
+# Fewer than this take little time either way.
+SCAN_LEAST = 1_000_000
 
 
 def _refuse_over(limit: int, count: int, what: str, a: Features, b: Features, remedy: str) -> None:
@@ -15,50 +29,90 @@ def _refuse_over(limit: int, count: int, what: str, a: Features, b: Features, re
         raise ValueError(f"images of {shapes} pixels have {count:,} {what}, and the limit is {limit:,}; {remedy}")
 
 
-def _candidate_limit(image: Features) -> int:
-    return MAX_CANDIDATES * 3 // max(len(image.colours), 3)
+def _for_features(limit: int, image: Features) -> int:
+    return limit * 3 // max(len(image.colours), 3)
 
 
-def pixel_costs(a: Features, b: Features, options: Options, tau: float) -> "kernels.PixelCosts":
-    m, n, features = len(a.masses), len(b.masses), len(a.colours)
-    if features > 3:
+def pixel_costs(a: Features, b: Features, options: Options, tau: float) -> kernels.PixelCosts:
+    euclidean, features = options.model in ("lab", "features"), len(a.colours)
+    if features > 3 and not euclidean:
         # The largest colour distance comes from all pairs, or from all signed sums.
+        m, n = len(a.masses), len(b.masses)
         comparisons = min(m * n, (m + n) << min(features - 1, 40))
-        _refuse_over(_candidate_limit(a), comparisons, f"comparisons of {features} channels", a, b, SHRINK)
-    grids = kernels.Grid(a.colours, *a.shape), kernels.Grid(b.colours, *b.shape)
-    return kernels.PixelCosts(*grids, options.theta, tau, options.model == "lab")
-
-
-def _room_for_edges(costs: "kernels.PixelCosts", a: Features, b: Features, options: Options) -> int:
-    """An upper bound on the pixel edges, which is exact if it is large."""
-    count = costs.count_candidates()
-    setting, remedy = f"at tau={options.tau:g}", f"lower tau, or {SHRINK}"
-    _refuse_over(_candidate_limit(a), count, f"pixel pairs within reach {setting}", a, b, remedy)
-    if count > MAX_EDGES // 8:
-        row = len(b.masses) + _SPARE
-        starts = np.empty(len(a.masses) + 1, np.int32)
-        count = costs.trim(starts, np.empty(row, np.int32), np.empty(row), False)
-        _refuse_over(MAX_EDGES, count, f"edges {setting}", a, b, remedy)
-    return count
+        _refuse_over(_for_features(MAX_CANDIDATES, a), comparisons, f"comparisons of {features} channels", a, b, SHRINK)
+    return kernels.PixelCosts(a.grid, b.grid, position_weight(options), options.theta, tau, euclidean)
 
 
 def dense_costs(a: Features, b: Features, options: Options) -> Floats:
-    """The whole (m, n) matrix C, for the callers that must return or draw it."""
+    """The whole (m, n) matrix C, for the callers that must return it."""
     m, n = len(a.masses), len(b.masses)
     _refuse_over(MAX_DENSE, m * n, "entries in their cost matrix", a, b, SHRINK)
-    costs = np.empty(m * n + _SPARE)
-    pairs = pixel_costs(a, b, options, np.finfo(float).max)
-    pairs.trim(np.empty(m + 1, np.int32), np.empty(len(costs), np.int32), costs)
-    return costs[: m * n].reshape(m, n)
+    network = kernels.Network(a.supply, b.supply)
+    pixel_costs(a, b, options, np.inf).trim(network, m * n)
+    return network.costs.reshape(m, n).copy()
 
 
-def from_images(a: Features, b: Features, options: Options) -> Network:
+def from_images(a: Features, b: Features, options: Options) -> kernels.Network:
     swapped = a.heavier_than(b)
     light, heavy = (b, a) if swapped else (a, b)
-    pairs = pixel_costs(light, heavy, options, options.tau)
-    room = _room_for_edges(pairs, light, heavy, options) + len(heavy.masses) + _SPARE
-    starts = np.empty(len(light.masses) + 2, np.int32)
-    columns, costs = kernels.workspace(room, np.int32), kernels.workspace(room, np.float64)
-    pairs.trim(starts, columns, costs)
-    supply = kernels.stack_supply(light.masses, light.totals, heavy.masses, heavy.totals)
-    return _with_auxiliary_nodes(starts, columns, costs, supply, options, kernels.COST_OFFSET, swapped)
+    network = _connect(light, heavy, pixel_costs(light, heavy, options, options.tau), options)
+    network.swapped = swapped
+    if network.source is None:
+        price_auxiliary_edges(network, options, network.n_listed, network.dearest())
+    elif options.model == "modi-flows" or options.tau > position_weight(options):
+        price_auxiliary_edges(network, options, *network.source.survey)
+    else:  # The pixels furthest apart are not joined.
+        price_auxiliary_edges(network, options, 0, 0.0)
+    return network
+
+
+def _connect(light: Features, heavy: Features, costs: kernels.PixelCosts, options: Options) -> kernels.Network:
+    """A network that lists its pixel edges, or has a source of them."""
+    network, count = kernels.Network(light.supply, heavy.supply), costs.count_candidates()
+    network.cheapest, network.is_of_images = kernels.COST_OFFSET, True
+    if count >= SCAN_LEAST:
+        setting, remedy = f"at tau={options.tau:g}", f"lower tau, or {SHRINK}"
+        scans = can_scan(options) and count >= SCAN_FROM * (network.n_light + network.n_heavy)
+        limit = _for_features(MAX_SCANNED if scans else MAX_CANDIDATES, light)
+        _refuse_over(limit, count, f"pixel pairs within reach {setting}", light, heavy, remedy)
+        if scans:
+            network.source = PixelSource(light, heavy, costs, options)
+            return network
+        if count > MAX_EDGES // 8:
+            count = costs.survey()[0]
+            _refuse_over(MAX_EDGES, count, f"edges {setting}", light, heavy, remedy)
+    costs.trim(network, count)
+    return network
+
+
+class PixelSource:
+    """The `Source` of a large pair's edges. Its first potentials are those of the pair at half the size."""
+
+    def __init__(self, light: Features, heavy: Features, costs: kernels.PixelCosts, options: Options) -> None:
+        self._light, self._heavy, self._costs, self._options = light, heavy, costs, options
+        scan = kernels.Scan(costs)
+        self.list_promising, self.sample_steep, self.list_steep = scan.list_promising, scan.sample_steep, scan.list_steep
+        self.grain = costs.position_weight / (min(max(light.shape), max(heavy.shape)) - 1 or 1)
+
+    @cached_property
+    def survey(self) -> tuple[int, float]:
+        return self._costs.survey()
+
+    def first_potentials(self, network: kernels.Network) -> Floats:
+        light, heavy = halved(self._light), halved(self._heavy)
+        coarse = _connect(light, heavy, self._costs.between(light.grid, heavy.grid), self._options)
+        coarse.ground_cost, coarse.hub_cost, coarse.cost_scale = network.ground_cost, network.hub_cost, network.cost_scale
+        potentials, hub = rough_potentials(coarse, replace(self._options, linear_solver="auto")), coarse.n_light
+        rows = _doubled(potentials[:hub], light.shape, self._light.shape)
+        columns = _doubled(potentials[hub + 1 : -1], heavy.shape, self._heavy.shape)
+        return np.concatenate([rows, potentials[hub : hub + 1], columns, potentials[-1:]])
+
+
+def _doubled(values: Floats, shape: tuple[int, int], finer: tuple[int, int]) -> Floats:
+    """Bilinear interpolation to the pixels that `halved` had joined."""
+    grid: Any = values.reshape(*shape, -1)
+    for axis, length in enumerate(finer):
+        places = np.arange(length)
+        others = np.clip(places // 2 + 2 * (places % 2) - 1, 0, shape[axis] - 1)
+        grid = 0.75 * grid.take(places // 2, axis) + 0.25 * grid.take(others, axis)
+    return grid.reshape(finer[0] * finer[1], -1)  # type: ignore[no-any-return]

@@ -1,44 +1,62 @@
 """Area averaging. Its weights are integers, so integer pixels give exact sums in any order."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from modi_fast._base import kernels
 from modi_fast._base.types import Floats, Size
-from modi_fast._images.features import MAX_VALUES
 
 DEFAULT_SIZE = 24
+# No image is enlarged past this many pixels.
+MOST_ENLARGED = 1 << 22
 # Values converted to floating point at a time
 _CHUNK = 1 << 20
+_KERNEL_TYPES = tuple(map(np.dtype, ("u1", "u2", "f4", "f8")))
 
 Convert = Callable[[NDArray[Any]], NDArray[Any]]
 
 
-def reduced_shape(height: int, width: int, size: Size, pool: int | None) -> tuple[int, int]:
-    if pool is not None:
-        return height // pool, width // pool
-    if isinstance(size, tuple):
-        return size
-    longer = max(height, width)
-    side = min(size or DEFAULT_SIZE, longer)
-    return max(1, (2 * height * side + longer) // (2 * longer)), max(1, (2 * width * side + longer) // (2 * longer))
+class Reduction(NamedTuple):
+    size: Size
+    pool: int | None
+
+    def shape(self, height: int, width: int, name: str) -> tuple[int, int]:
+        """The reduced shape, if it is one that can be made."""
+        if self.pool is not None:
+            if self.pool > min(height, width):
+                raise ValueError(
+                    f"pool must be at most {min(height, width)}, the shorter side of {name}, got {self.pool}"
+                )
+            return height // self.pool, width // self.pool
+        if isinstance(self.size, tuple):
+            if self.size[0] * self.size[1] > max(height * width, MOST_ENLARGED):
+                raise ValueError(f"size must not enlarge {name} past {MOST_ENLARGED:,} pixels, got {self.size}")
+            return self.size
+        longer = max(height, width)
+        side = min(self.size or DEFAULT_SIZE, longer)
+        return max(1, (2 * height * side + longer) // (2 * longer)), max(1, (2 * width * side + longer) // (2 * longer))
 
 
-def target_shape(height: int, width: int, name: str, size: Size, pool: int | None) -> tuple[int, int]:
-    """The reduced shape, if it is one that can be made."""
-    shape = reduced_shape(height, width, size, pool)
-    if 0 in shape:
-        raise ValueError(f"pool must be at most {min(height, width)}, the shorter side of {name}, got {pool}")
-    if shape[0] * shape[1] > max(height * width, MAX_VALUES):
-        raise ValueError(f"size must not enlarge {name} past {MAX_VALUES:,} pixels, got {size}")
-    return shape
+class Backdrop(NamedTuple):
+    """What lies behind an image whose last channel is opacity."""
+
+    levels: tuple[float, ...]  # grey or RGB, from 0 to 255
+    is_premultiplied: bool
 
 
-def _sum_rows(pixels: NDArray[Any], count: int, convert: Convert) -> Floats:
-    """Cut the rows into `count` equal bands, and sum each, weighting a whole row by `count`."""
+def _sum_rows(pixels: NDArray[Any], count: int, convert: Convert | None = None) -> Floats:
+    """`kernels.sum_bands`, in chunks where the values must be converted first."""
     length, step = len(pixels), max(1, _CHUNK // pixels[0].size)
+    # Stored digests depend on the order in which long bands of floats are summed.
+    is_one_chunk = pixels.dtype.kind == "u" or length // count + 2 <= step
+    is_at_hand = pixels.flags.aligned and (pixels.flags.c_contiguous or pixels.nbytes <= 64 * _CHUNK)
+    if convert is None and is_one_chunk and pixels.dtype in _KERNEL_TYPES and is_at_hand:
+        rows = np.ascontiguousarray(pixels).reshape(length, -1)
+        return kernels.sum_bands(rows, count).reshape(count, *pixels.shape[1:])
+    convert = convert or (lambda rows: rows.astype(np.float64, order="C"))
     sums = np.zeros((count, *convert(pixels[:1]).shape[1:]))
     for band in range(count):
         low, high = band * length, (band + 1) * length
@@ -50,20 +68,29 @@ def _sum_rows(pixels: NDArray[Any], count: int, convert: Convert) -> Floats:
     return sums
 
 
-def area_average(pixels: NDArray[Any], shape: tuple[int, int], pool: int | None, white: float, opacity: bool) -> Floats:
-    """Reduce (h, w, M) values to `shape` and the scale 0 to 255, over white if the last is `opacity`."""
+def area_average(
+    pixels: NDArray[Any],
+    shape: tuple[int, int],
+    pool: int | None = None,
+    white: float = 255,
+    backdrop: Backdrop | None = None,
+) -> Floats:
+    """Reduce (h, w, M) values to `shape`, and scale `white` to 255."""
     if pool is not None:
         pixels = pixels[: shape[0] * pool, : shape[1] * pool]
     if pixels.dtype.kind == "u" and abs(pixels.strides[1]) > abs(pixels.strides[0]):
         # A photo taken upright is read in the order in which it lies in memory.
-        turned = area_average(pixels.transpose(1, 0, 2), (shape[1], shape[0]), None, white, opacity)
+        turned = area_average(pixels.transpose(1, 0, 2), (shape[1], shape[0]), None, white, backdrop)
         return np.ascontiguousarray(turned.transpose(1, 0, 2))
 
-    def convert(rows: NDArray[Any]) -> NDArray[Any]:
-        values = rows.astype(np.float64, order="C")
-        return white * white - (white - values[..., :-1]) * values[..., -1:] if opacity else values
+    def lay_over(rows: NDArray[Any]) -> NDArray[Any]:
+        assert backdrop is not None
+        values, behind = rows.astype(np.float64, order="C"), np.divide(backdrop.levels, 255) * white
+        if backdrop.is_premultiplied:
+            return values[..., :-1] * white + behind * (white - values[..., -1:])  # type: ignore[no-any-return]
+        return behind * white - (behind - values[..., :-1]) * values[..., -1:]  # type: ignore[no-any-return]
 
-    bands = _sum_rows(pixels, shape[0], convert)
-    sums = _sum_rows(bands.transpose(1, 0, 2), shape[1], np.ascontiguousarray).transpose(1, 0, 2)
-    sums /= pixels.shape[0] * pixels.shape[1] * (white / 255) * (white if opacity else 1)
+    bands = _sum_rows(pixels, shape[0], lay_over if backdrop else None)
+    sums = _sum_rows(np.ascontiguousarray(bands.transpose(1, 0, 2)), shape[1]).transpose(1, 0, 2)
+    sums /= pixels.shape[0] * pixels.shape[1] * (white / 255) * (white if backdrop else 1)
     return np.ascontiguousarray(sums)

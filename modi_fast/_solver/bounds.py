@@ -5,12 +5,15 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from modi_fast._base.kernels import kernels
-from modi_fast._base.types import Floats, Indices
-from modi_fast._solver.dynamics import Run, iterate
-from modi_fast._solver.rules.accelerated import USUAL_TOL, Accelerated
+from modi_fast._base import kernels
+from modi_fast._base.options import USUAL_TOL
+from modi_fast._base.types import Floats
+from modi_fast._solver import sourced
+from modi_fast._solver.duality import dual_bound
+from modi_fast._solver.dynamics import iterate
+from modi_fast._solver.rules.barrier import Barrier
 from modi_fast._solver.rules.convex import Convex
-from modi_fast._solver.rules.rule import Rule, dual_bound
+from modi_fast._solver.rules.rule import Rule
 
 # Repair stops at this share of the value, when no drop is this far over its edge's length, or
 # after so many rounds, each with more sweeps than the last.
@@ -27,60 +30,71 @@ DEAD = 0.01
 WEAK = 0.95
 ATTEMPTS = 5
 ROUNDING = 1e-14
+# Where a source finds the edges, each round repairs the steepest from this g up.
+NEARLY_STEEP = 0.97
 
 
-def lower_bound(result: Run, value: float) -> float | None:
+def lower_bound(rule: Rule) -> float | None:
     """None for beta > 1. This may move the run's flow on, so read everything else from it first."""
-    if result.rule.beta > 1:
+    if rule.beta > 1:
         return None
-    bound = _best_bound(result, value)
-    # Where the cost is lost in the rounding of the masses, the value itself can fall under the optimum.
-    return min(bound, value) if isinstance(result.rule, Accelerated) else bound
-
-
-def _best_bound(result: Run, value: float) -> float:
-    rule = result.rule
+    wanted = WEAK * rule.value()
     bound = _certify(rule)
-    if not result.converged or bound >= WEAK * value:
+    if isinstance(rule, Barrier):
+        bound = max(bound, rule.bound * (1 - 100 * ROUNDING) * rule.unit**rule.gamma)
+    if not rule.converged or bound >= wanted:
         return bound
-    options = replace(rule.options, method="accelerated", tol=USUAL_TOL)
-    if not isinstance(rule, Convex) or rule.options.tol > USUAL_TOL:
-        rule = Convex(rule.network, options)
+    if type(rule) is not Convex or rule.tol > USUAL_TOL:
+        rule = Convex(rule.network, replace(rule.options, method="accelerated", tol=USUAL_TOL))
         iterate(rule)
     for _ in range(ATTEMPTS):
         rule.sharpen_potentials()
         bound = max(bound, _certify(rule))
-        if bound >= WEAK * value:
+        if bound >= wanted:
             break
     return bound
+
+
+def _listed_edges(rule: Rule) -> tuple[NDArray[np.int32], Floats]:
+    """The ends and the true costs of the edges to u1 and u2, in the flow's slots, and then of the listed ones."""
+    network, flow, first = rule.network, rule.flow, rule.flow.first_listed
+    tails = np.concatenate([flow.tails[:first], network.rows])
+    heads = np.concatenate([flow.heads[:first], network.columns + flow.n_rows])
+    heads[network.n_light] = network.n_light  # u2 has no edge to u1, and a loop constrains nothing.
+    return np.column_stack([tails, heads]), np.concatenate([rule.true_costs()[:first], network.costs])
+
+
+def _lengths(rule: Rule, costs: Floats, x: Floats) -> Floats:
+    """The drops at the optimum, where g = x^((1 - beta) / 2). A dead edge's x is small."""
+    typical = rule.values.last / (rule.scale * rule.flow.n_nodes)
+    return costs * np.maximum(x, DEAD * typical ** (2 - rule.gamma)) ** ((1 - rule.beta) / 2)  # type: ignore[no-any-return]
 
 
 def _certify(rule: Rule) -> float:
     """Repair the potentials in rounds, and return the best dual value on the way."""
     network, flow = rule.network, rule.flow
-    pixels = np.delete(np.arange(flow.n_nodes, dtype=np.int32), network.n_light)
-    tails = np.concatenate([network.rows(), pixels])
-    heads = np.concatenate([network.columns + flow.n_rows, np.full_like(pixels, flow.n_nodes)])
-    edges = np.column_stack([tails, heads])
-    costs = np.concatenate([network.costs, np.full(len(pixels), network.ground_cost)])
+    edges, costs = _listed_edges(rule)
     lengths = costs
     if rule.beta < 1:
-        # At the optimum g = x^((1 - beta) / 2), and a dead edge's x is small.
-        x, live = np.zeros(len(costs)), rule.conductivity()
-        x[rule.live_places()], x[len(network.costs) :] = live[flow.n_nodes :], live[pixels]
-        lengths = costs * np.maximum(x, DEAD * rule.typical_flux() ** (2 - rule.gamma)) ** ((1 - rule.beta) / 2)
-    potentials = np.pad(np.asarray(flow.potentials)[:, : flow.channels], ((0, 1), (0, 0)))
-    supply, best = network.supply / rule.unit, 0.0
-    pins, targets = _pins(rule, lengths)
-    mobility = _mobility(supply, edges[pins])
+        x, live, first = np.zeros(len(costs)), rule.conductivity(), flow.first_listed
+        x[:first], x[first + rule.listed_places()] = live[:first], live[first:]
+        lengths = _lengths(rule, costs, x)
+    potentials = flow.potentials[:, : flow.channels].copy()
+    supply, best, unlisted = network.supply / rule.unit, 0.0, 0.0
+    pins, targets = _pins(rule)
+    mobility = _mobility(supply, pins)
     # The edges that a round's moves could violate
     near = np.zeros(len(costs), bool)
     for count in range(ROUNDS):
+        if network.source is not None:
+            unlisted = sourced.list_steep(network, potentials, NEARLY_STEEP)
+            edges, costs = _listed_edges(rule)
+            lengths, near = costs, np.ones(len(costs), bool)
         drops = kernels.potential_drops(potentials, edges)
         terms = (potentials[:-1] - potentials[-1]) * supply
         work = float(terms.sum() - ROUNDING * np.abs(terms).sum())
-        best = max(best, _dual_value(work, drops, costs, supply, rule.gamma))
-        if best >= GOOD * rule.values[-1] or (drops <= CLOSE_ENOUGH * lengths).all():
+        best = max(best, _dual_value(work, drops, costs, unlisted, supply, rule.gamma))
+        if best >= GOOD * rule.values.last or (drops <= CLOSE_ENOUGH * lengths).all():
             break
         near |= lengths - drops <= (drops - lengths).max()
         # Plain projections lose least of <phi, S>; overshooting ends the slow tail that they leave.
@@ -88,21 +102,21 @@ def _certify(rule: Rule) -> float:
         if count == ROUNDS - UNPINNED:
             pins, targets = pins[:0], targets[:0]
         evened = mobility ** (1 - count / ROUNDS)
-        kernels.pull_together(potentials, evened, edges[near], lengths[near], edges[pins], targets, overshoot, sweeps)
+        kernels.pull_together(potentials, evened, edges[near], lengths[near], pins, targets, overshoot, sweeps)
     return float(best * (1 - 100 * ROUNDING) * rule.unit**rule.gamma)
 
 
-def _pins(rule: Rule, lengths: Floats) -> tuple[Indices, Floats]:
+def _pins(rule: Rule) -> tuple[NDArray[np.int32], Floats]:
     """The very cheap edges that carry most of both ends' mass, and their drops at the optimum.
 
     Between near-duplicates they make up most of the value, and a repair next to one would turn it round.
     """
-    n, places = rule.flow.n_nodes, rule.live_places()
-    tails, heads = (ends[n:] for ends in rule.live_edges())
-    flux, masses = rule.flux()[n:], np.linalg.norm(rule.flow.supply, axis=1)
-    norms = np.linalg.norm(flux, axis=1)
-    chosen = (2 * norms > np.maximum(masses[tails], masses[heads])) & (rule.network.costs[places] < PINNED * rule.scale)
-    return places[chosen], flux[chosen] * (lengths[places[chosen]] / norms[chosen])[:, None]
+    flow, slots = rule.flow, slice(rule.flow.n_nodes, None)
+    ends, costs = np.column_stack([flow.tails, flow.heads])[slots], rule.true_costs()[slots]
+    flux, masses = rule.flux()[slots], np.linalg.norm(flow.supplies, axis=1)
+    norms, lengths = np.linalg.norm(flux, axis=1), _lengths(rule, costs, rule.conductivity()[slots])
+    chosen = (2 * norms > masses[ends].max(axis=1)) & (costs < PINNED * rule.scale)
+    return ends[chosen], np.ascontiguousarray(flux[chosen] * (lengths[chosen] / norms[chosen])[:, None])
 
 
 def _mobility(supply: Floats, pins: NDArray[np.int32]) -> Floats:
@@ -114,12 +128,15 @@ def _mobility(supply: Floats, pins: NDArray[np.int32]) -> Floats:
     return 1 / (norms + 0.01)  # type: ignore[no-any-return]
 
 
-def _dual_value(work: float, drops: Floats, costs: Floats, supply: Floats, gamma: float) -> float:
+def _dual_value(work: float, drops: Floats, costs: Floats, unlisted: float, supply: Floats, gamma: float) -> float:
     """A bound from a multiple of potentials with <phi, S> = `work` and these drops along the edges.
 
     Each channel of an optimal flux runs downhill, so no edge carries more than all there is.
     The steepest edges can therefore be charged that flux times their drop, and left out.
+    No edge besides these has a g over `unlisted`.
     """
+    if unlisted:
+        drops, costs = np.append(drops, unlisted * 1e100), np.append(costs, 1e100)  # too long to be charged
     most_flux = float(np.linalg.norm(np.abs(supply).sum(axis=0))) / 2
     free = costs <= 1e-100 * drops
     work -= most_flux * float(drops[free].sum())

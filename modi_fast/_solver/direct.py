@@ -1,7 +1,6 @@
 """Sparse direct solvers for Kirchhoff's law. One factorization serves every channel."""
 
 import sys
-import warnings
 from functools import cache
 from types import ModuleType
 from typing import Any
@@ -11,9 +10,9 @@ from scipy.sparse import csc_matrix
 from scipy.sparse.linalg import splu
 from threadpoolctl import ThreadpoolController
 
-from modi_fast._base.kernels import kernels
+from modi_fast._base import kernels
 from modi_fast._base.process_state import Shared, quiet
-from modi_fast._base.types import Floats, Indices
+from modi_fast._base.types import Floats, Indices, SolverName
 
 # Pruned edges stay in the pattern as zeros until this share of it is left, since a new symbolic
 # analysis costs half a factorization.
@@ -36,14 +35,9 @@ def _thread_pools(umfpack_loaded: bool) -> Any:
 _single_thread = Shared(lambda: _thread_pools("scikits.umfpack" in sys.modules).limit(limits=1, user_api="blas"))
 
 
-# Weights span many powers of ten by design, which it takes for an almost singular matrix.
-_quiet_umfpack = quiet(r"scikits\.umfpack")
-
-
 def import_umfpack() -> ModuleType:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # its SWIG types are deprecated
+        with quiet(message="builtin type"):  # its SWIG types are deprecated
             from scikits import umfpack
     except ImportError as error:
         raise ImportError(INSTALL_UMFPACK) from error
@@ -53,12 +47,15 @@ def import_umfpack() -> ModuleType:
 class _Direct:
     """Keeps the Laplacian in compressed columns, over a pattern that outlives some pruning."""
 
-    def __init__(self, flow: "kernels.Flow") -> None:
+    def __init__(self, flow: kernels.Flow) -> None:
         self.flow = flow
         self._keys: Indices = np.empty(0, np.int64)
 
-    def solve(self, tolerance: float) -> bool:
-        diagonal, rows, columns, values = kernels.laplacian_entries(self.flow)
+    def solve(self) -> None:
+        flow, n = self.flow, self.flow.n_nodes
+        # The pixel edges and then u2's, so that the keys rise
+        slots = np.r_[flow.first_listed : flow.n_slots, n : flow.first_listed]
+        diagonal, rows, columns, values = flow.degrees, flow.tails[slots], flow.heads[slots], -flow.weights[slots]
         keys = rows.astype(np.int64) * len(diagonal) + columns
         places = np.minimum(np.searchsorted(self._keys, keys), len(self._keys) - 1)
         fits = REANALYSE_BELOW * len(self._keys) <= len(keys) <= len(self._keys)
@@ -69,11 +66,8 @@ class _Direct:
         above = np.zeros(len(self._keys))
         above[places] = values
         self._matrix.data = np.concatenate([diagonal, above, above])[self._order]
-        used = self.flow.channels + (self.flow.shift > 0)
         with _single_thread:
-            solution = self._factorize_and_solve(np.asarray(self.flow.supply)[:, :used], is_new)
-        np.asarray(self.flow.potentials)[:, :used] = solution
-        return True
+            flow.potentials[:n] = self._factorize_and_solve(flow.supplies[:n], is_new)
 
     def _set_pattern(self, keys: Indices, n: int) -> None:
         first, second = np.divmod(keys, n)
@@ -94,7 +88,7 @@ class SuperLU(_Direct):
 
 
 class Umfpack(_Direct):
-    def __init__(self, flow: "kernels.Flow") -> None:
+    def __init__(self, flow: kernels.Flow) -> None:
         super().__init__(flow)
         self._module = import_umfpack()
         self._context = self._module.UmfpackContext("dl")
@@ -106,13 +100,17 @@ class Umfpack(_Direct):
             matrix.indices, matrix.indptr = matrix.indices.astype(np.int64), matrix.indptr.astype(np.int64)
             context.symbolic(matrix)
         system = self._module.UMFPACK_A
-        with _quiet_umfpack:
+        # Weights span many powers of ten by design, which it takes for an almost singular matrix.
+        with quiet(r"scikits\.umfpack"):
             context.numeric(matrix)
             return np.column_stack([context.solve(system, matrix, column.copy()) for column in supply.T])
 
 
-def best_direct(flow: "kernels.Flow") -> _Direct:
-    try:
-        return Umfpack(flow)
-    except ImportError:
-        return SuperLU(flow)
+def make_direct(name: SolverName, flow: kernels.Flow) -> _Direct:
+    if name != "superlu":
+        try:
+            return Umfpack(flow)
+        except ImportError:
+            if name == "umfpack":
+                raise
+    return SuperLU(flow)

@@ -1,51 +1,25 @@
-"""The one loop: Algorithm 1 of the paper, with pruning."""
+"""The one loop: Algorithm 1 of the paper, with pruning.
 
-from typing import NamedTuple
+This module, `linear` and the rules are compiled, with the C types of the .pxd files beside them, so that a run
+needs neither the interpreter nor the GIL. As plain Python they give the same bits.
+"""
 
-from modi_fast._base.kernels import kernels
-from modi_fast._base.options import Options
-from modi_fast._solver.network import Network
-from modi_fast._solver.rules.barrier import Barrier, is_doubtful
-from modi_fast._solver.rules.concave import Concave
-from modi_fast._solver.rules.convex import Convex
-from modi_fast._solver.rules.euler import Euler
+import cython
+
 from modi_fast._solver.rules.rule import Rule
 
 
-class ConvergenceWarning(UserWarning):
-    """A run reached `max_iter`, so its value may be further from the optimum than `tol`."""
-
-    __module__ = "modi_fast"
-
-
-class Run(NamedTuple):
-    rule: Rule
-    converged: bool
-    live_edges: list[int]  # after each step
-
-
-def run(network: Network, options: Options) -> Run:
-    method = Euler if options.method == "euler" else Convex if options.beta <= 1 else Concave
-    rule = method(network, options)
-    result = iterate(rule)
-    if result.converged and isinstance(rule, Convex) and is_doubtful(rule):
-        check = Barrier(network, options, rival=rule.cost())
-        second = iterate(check)
-        if check.beats_rival():
-            return second
-    return result
-
-
-def iterate(rule: Rule) -> Run:
-    live_edges: list[int] = []
-    flow, options = rule.flow, rule.options
-    while True:
-        kernels.assemble(flow)
-        rule.solve()
-        converged = rule.settled()
-        if converged or len(live_edges) == options.max_iter:
-            return Run(rule, converged, live_edges)
-        rule.step()
-        if options.prune:
-            rule.prune()
-        live_edges.append(flow.n_live)
+def iterate(rule: Rule) -> Rule:
+    with cython.nogil:
+        rule.start()
+        while True:
+            rule.solve()
+            rule.converged = rule.settled()
+            if rule.converged or rule.live_edges.count == rule.max_iter:
+                break
+            rule.step()
+            if rule.prunes:
+                rule.prune()
+            rule.live_edges.append(rule.count_live())
+        rule.finish()
+    return rule

@@ -1,113 +1,148 @@
-"""From two images, or two sets of masses and their costs, to the transport network."""
+"""From two sets of masses and their costs to the transport network."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from modi_fast._base.kernels import kernels
+from modi_fast._base import checks, kernels
+from modi_fast._base.kernels import Network
 from modi_fast._base.options import Options
 from modi_fast._base.types import Floats
 
-# Two flat 128 x 128 images have 38 million edges at the defaults, and an edge takes up to 50 bytes.
+# A listed edge takes up to 60 bytes.
 MAX_EDGES = 50_000_000
-# Pixel pairs within reach of each other; looking at this many takes about a second.
-MAX_CANDIDATES = 400_000_000
 # Entries of a cost matrix that is given or returned whole; a copy takes 800 MB.
 MAX_DENSE = 100_000_000
-# The kernels write four edges at a time.
-_SPARE = 4
 
 
-@dataclass(eq=False, slots=True)
-class Network:
-    """A bipartite network as compressed rows.
+class Source(Protocol):
+    """Finds the pixel edges of a network that has too many to list. See `kernels.Scan` for the lists."""
 
-    The rows are the lighter side's pixels and then u2; the columns are the heavier side's pixels.
-    Every pixel also has an edge to u1, which is not listed.
-    """
-
-    starts: NDArray[np.int32]
-    columns: NDArray[np.int32]
-    costs: Floats
-    supply: Floats  # rows, then columns; the lighter side is positive
-    mass: float  # the sum of all supplies' magnitudes
-    ground_cost: float  # of an edge to u1
-    hub_cost: float  # of an edge to u2
-    cost_scale: float  # min(tau, max C), or tau if that is 0
-    cheapest: float  # no pixel edge costs less
-    swapped: bool  # whether the rows are the caller's second argument
-    is_of_images: bool = True  # whether the costs are distances between pixels
+    grain: float  # the cost of a step to the next node
 
     @property
-    def n_light(self) -> int:
-        return len(self.starts) - 2
+    def survey(self) -> tuple[int, float]:
+        """The number of edges, and the cost of the dearest."""
 
-    @property
-    def n_heavy(self) -> int:
-        return len(self.supply) - self.n_light - 1
+    def first_potentials(self, network: Network) -> Floats:
+        """A guess, with a row for each node and the ground."""
 
-    @property
-    def n_edges(self) -> int:
-        return len(self.costs) + len(self.supply) - 1
-
-    def rows(self) -> NDArray[np.int32]:
-        """The row of each listed edge."""
-        return np.repeat(np.arange(self.n_light + 1, dtype=np.int32), np.diff(self.starts))
+    def list_promising(self, network: Network, potentials: Floats, window: float, most: int) -> None: ...
+    def sample_steep(self, network: Network, potentials: Floats, most: int) -> None: ...
+    def list_steep(self, network: Network, potentials: Floats, gradient: float, most: int) -> float: ...
 
 
-def check_dense(C: NDArray[Any], name: str) -> None:
-    if C.size > MAX_DENSE:
-        raise ValueError(f"{name} has {C.size:,} entries, and the limit at any tau is {MAX_DENSE:,}")
+class Problem(NamedTuple):
+    """Checked masses, and costs that are a dense array or a SciPy array of compressed rows."""
+
+    G: Floats
+    H: Floats
+    C: Any
 
 
-def from_costs(G: Floats, H: Floats, C: Floats, options: Options, swapped: bool | None = None) -> Network:
-    """Trim a dense cost matrix. `swapped` overrides the choice of the heavier side."""
-    weights = float(G.sum()), float(H.sum())
-    if swapped is None:
-        swapped = weights[0] > weights[1]
-        if weights[0] == weights[1]:
-            keys = (G.shape, G.tobytes()), (H.shape, H.tobytes())
-            swapped = keys[0] > keys[1] if keys[0] != keys[1] else C.tobytes() > C.T.tobytes()
-    if options.normalize:
-        G, H = G / (weights[0] or 1), H / (weights[1] or 1)
-    light, heavy, C = (H, G, C.T) if swapped else (G, H, C)
-    kept = np.less(C, options.tau)
-    lengths = kept.sum(axis=1)
-    count = int(lengths.sum())
-    if count > MAX_EDGES:
+def check_problem(G: object, H: object, C: Any, names: tuple[str, str, str]) -> Problem:
+    first, second = checks.real_array(names[0], G), checks.real_array(names[1], H)
+    for name, masses in zip(names, (first, second), strict=False):
+        if masses.ndim not in (1, 2):
+            raise ValueError(f"{name} must have shape (nodes,) or (nodes, channels), got {masses.shape}")
+    first, second = first.reshape(len(first), -1), second.reshape(len(second), -1)
+    if first.shape[1] != second.shape[1]:
         raise ValueError(
-            f"C has {count:,} entries under tau={options.tau:g}, and the limit is {MAX_EDGES:,}; lower tau"
+            f"{names[0]} has {first.shape[1]} channel(s) and {names[1]} has {second.shape[1]}; "
+            "the numbers of channels must be equal"
         )
-    starts = np.zeros(len(light) + 2, np.int32)
-    starts[1:-1] = np.cumsum(lengths)
-    columns, costs = np.empty(count + len(heavy), np.int32), np.empty(count + len(heavy))
-    columns[:count] = np.broadcast_to(np.arange(len(heavy), dtype=np.int32), C.shape)[kept]
-    costs[:count] = C[kept]
-    supply = kernels.stack_supply(light, kernels.channel_totals(light)[0], heavy, kernels.channel_totals(heavy)[0])
-    network = _with_auxiliary_nodes(starts, columns, costs, supply, options, float(C.min()), swapped)
-    network.is_of_images = False
+    costs = C if checks.is_sparse(C) else checks.real_array(names[2], C)
+    if costs.shape != (len(first), len(second)):
+        raise ValueError(f"{names[2]} must have shape {len(first), len(second)}, got {costs.shape}")
+    first, second = checks.nonnegative(names[0], first)[0], checks.nonnegative(names[1], second)[0]
+    return Problem(first, second, _check_costs(costs, names[2]))
+
+
+def _check_costs(C: Any, name: str) -> Any:
+    if checks.is_sparse(C):
+        from scipy.sparse import csr_array
+
+        checks.real_array(name, np.zeros(1, C.dtype))
+        C = csr_array(C.astype(np.float64))
+        C.sum_duplicates()
+        values = C.data
+    elif C.size > MAX_DENSE:
+        raise ValueError(f"{name} has {C.size:,} entries, and the limit is {MAX_DENSE:,}; pass a SciPy sparse array")
+    else:
+        values = C = np.array(C, np.float64, order="C")
+    values += 0.0  # -0.0 becomes 0.0
+    if values.size and not values.min() >= 0:
+        place = int(np.argmin(values >= 0))
+        if values is C:
+            index = divmod(place, C.shape[1])
+        else:
+            index = int(np.searchsorted(C.indptr, place, "right")) - 1, int(C.indices[place])
+        found = f"{values.flat[place]:g}".replace("nan", "NaN").replace("inf", "infinity")
+        raise ValueError(f"{name} holds {found} at index {index}; costs must be non-negative, or inf for no edge")
+    return C
+
+
+def _kept_edges(C: Any, tau: float) -> tuple[NDArray[np.int32], NDArray[np.int32], Floats]:
+    """The entries under tau, as compressed rows."""
+    if isinstance(C, np.ndarray):
+        kept, costs, columns = np.less(C, tau), C, np.broadcast_to(np.arange(C.shape[1], dtype=np.int32), C.shape)
+        starts = np.concatenate([[0], np.cumsum(kept.sum(axis=1))])
+    else:
+        C = C.tocsr().sorted_indices()
+        kept, costs, columns = C.data < tau, C.data, C.indices
+        starts = np.concatenate([[0], np.cumsum(kept)])[C.indptr]
+    if starts[-1] > MAX_EDGES:
+        raise ValueError(f"C has {starts[-1]:,} entries under tau={tau:g}, and the limit is {MAX_EDGES:,}; lower tau")
+    return starts.astype(np.int32), columns[kept].astype(np.int32), costs[kept]
+
+
+def _is_heavier(problem: Problem, tau: float) -> bool:
+    """Whether G is the heavier side. A tie is broken by content, so that the order of the sides never matters."""
+    G, H, C = problem
+    if G.sum() != H.sum():
+        return bool(G.sum() > H.sum())
+    keys: Any = (G.shape, G.tobytes()), (H.shape, H.tobytes())
+    if keys[0] == keys[1]:
+        keys = [[part.tobytes() for part in _kept_edges(costs, tau)] for costs in (C, C.T)]
+    return bool(keys[0] > keys[1])
+
+
+def from_costs(problem: Problem, options: Options, swapped: bool | None = None) -> Network:
+    """Trim a cost matrix. `swapped` overrides the choice of the heavier side."""
+    G, H, C = problem
+    if swapped is None:
+        swapped = _is_heavier(problem, options.tau)
+    if options.normalize:
+        G, H = G / (G.sum() or 1), H / (H.sum() or 1)
+    sides = (H, G) if swapped else (G, H)
+    network = Network(*(kernels.Masses(masses, kernels.channel_totals(masses)[0]) for masses in sides))
+    network.list_edges(*_kept_edges(C.T if swapped else C, options.tau))
+    network.swapped, network.cheapest = swapped, network.costs.min(initial=options.tau)
+    price_auxiliary_edges(network, options, network.n_listed, network.dearest())
     return network
 
 
-def _with_auxiliary_nodes(
-    starts: NDArray[np.int32],
-    columns: NDArray[np.int32],
-    costs: Floats,
-    supplies: tuple[Floats, float],
-    options: Options,
-    cheapest: float,
-    swapped: bool,
-) -> Network:
-    """Write u2's row after the pixel edges, where the arrays have room for it."""
-    n_light, (supply, mass) = len(starts) - 2, supplies
-    n_heavy, count = len(supply) - n_light - 1, int(starts[n_light])
-    dearest = kernels.value_range(costs[:count])[1] if count else options.tau
+def price_auxiliary_edges(network: Network, options: Options, count: int, dearest: float) -> None:
+    """Set the costs of the edges to u1 and u2, given the number of pixel edges and the cost of the dearest."""
+    tau = options.tau
     # If any pair was trimmed, then max C >= tau.
-    scale = dearest if count == n_light * n_heavy else options.tau
-    hub_cost = options.alpha * (dearest if options.model == "modi-flows" else scale)
-    stop = starts[-1] = count + n_heavy
-    columns[count:stop], costs[count:stop] = np.arange(n_heavy), hub_cost
-    ground_cost, scale = options.tau / 2, scale or options.tau
-    return Network(starts, columns[:stop], costs[:stop], supply, mass, ground_cost, hub_cost, scale, cheapest, swapped)
+    scale = dearest if count == network.n_light * network.n_heavy else tau
+    network.hub_cost = options.alpha * (dearest if count and options.model == "modi-flows" else scale)
+    network.ground_cost, network.cost_scale = tau / 2, scale or tau
+
+
+def count_edges(network: Network) -> int:
+    """All edges, listed or not, with those to u1 and u2."""
+    pixel_edges = network.n_listed if network.source is None else network.source.survey[0]
+    return pixel_edges + network.n_light + 2 * network.n_heavy
+
+
+def warn_of_trimming(network: Network, C: Any, options: Options, name: str) -> None:
+    """With no pixel edge the value says nothing about the costs."""
+    values = C if isinstance(C, np.ndarray) else C.data
+    if network.n_listed == 0 and (values := values[np.isfinite(values)]).size:
+        checks.warn(
+            f"every edge was trimmed: the costs run from {values.min():g} to {values.max():g}, and none is under "
+            f"{name}={options.tau:g}. Set {name} to suit them; over {values.max():g} it keeps them all."
+        )

@@ -6,16 +6,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from modi_fast._base.checks import ConvergenceWarning, warn
 from modi_fast._base.options import Options
+from modi_fast._base.pickling import Stored
 from modi_fast._base.types import Floats, Indices
 from modi_fast._solver.bounds import lower_bound
-from modi_fast._solver.dynamics import Run
+from modi_fast._solver.network import count_edges
+from modi_fast._solver.rules.rule import Rule
 
 _HISTORY = np.dtype([("value", np.float64), ("live_edges", np.int64)])
+# Bounds are usually over 0.95 of the value. One under this share is worth a warning.
+FAR_UNDER = 0.8
+# A flux under this share of the supplies is what is left on edges that an optimum of 0 does not use.
+NOISE = 1e-6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Transport:
+class Transport(Stored):
     """A flux between two images, and its cost.
 
     The N nodes are a's pixels row by row, b's pixels, u1 and u2. With the default method `flux`
@@ -46,8 +53,6 @@ class Transport:
         The fields `value` and `live_edges` after each step.
     """
 
-    __module__ = "modi_fast"
-
     value: float
     lower_bound: float | None
     converged: bool
@@ -69,7 +74,7 @@ class Transport:
         )
 
 
-def _history(values: list[float], live_edges: list[int]) -> "np.recarray[Any, Any]":
+def _history(values: list[float], live_edges: list[float]) -> "np.recarray[Any, Any]":
     return np.array(list(zip(values, live_edges, strict=True)), _HISTORY).view(np.recarray)
 
 
@@ -79,8 +84,7 @@ def _node_table(rows: NDArray[Any], numbers: Indices) -> Floats:
     return table + 0.0
 
 
-def from_run(run: Run) -> Transport:
-    rule = run.rule
+def from_run(rule: Rule) -> Transport:
     network, flow, unit = rule.network, rule.flow, rule.unit
     value = rule.value()
     light, heavy = network.n_light, network.n_heavy
@@ -88,28 +92,55 @@ def from_run(run: Run) -> Transport:
     light_first, heavy_first = (heavy, 0) if network.swapped else (0, light)
     numbers = np.concatenate([light_first + np.arange(light), [u1 + 1], heavy_first + np.arange(heavy), [u1]])
 
-    tails, heads = (numbers[ends] for ends in rule.live_edges())
+    tails, heads = (numbers[ends] for ends in (flow.tails, flow.heads))
     edges = np.column_stack([np.minimum(tails, heads), np.maximum(tails, heads)])
     order = np.lexsort((edges[:, 1], edges[:, 0], np.maximum(edges[:, 1], u1 - 1)))
     order = order[order != light]  # u2 has no edge to u1
     flux = rule.flux() * (np.where(tails < heads, sign, -sign) * unit)[:, None]
-    values = [cost * unit**rule.gamma for cost in rule.values[1:]]
+    values = [cost * unit**rule.gamma for cost in rule.values.tolist()[1:]]
     values[-1:] = [value] if values else []
-    potentials = np.asarray(flow.potentials)[:, : flow.channels]
+    potentials = flow.potentials[:-1, : flow.channels]
     return Transport(
         value=value,
-        converged=run.converged,
+        converged=rule.converged,
         n_iter=len(values),
-        n_edges=network.n_edges,
+        n_edges=count_edges(network),
         edges=edges[order],
         costs=rule.true_costs()[order],
         flux=flux[order] + 0.0,
         conductivity=rule.conductivity()[order] * unit ** (2 - rule.gamma),
         supply=_node_table(sign * network.supply, numbers),
         potentials=_node_table(sign * potentials * unit ** (rule.gamma - 1), numbers),
-        history=_history(values, run.live_edges),
-        lower_bound=lower_bound(run, value),
+        history=_history(values, rule.live_edges.tolist()),
+        lower_bound=lower_bound(rule),
     )
+
+
+def is_near_bound(result: Transport, share: float) -> bool:
+    """Whether the bound is at least this share of the value, as far as rounding in the flux can tell."""
+    if result.lower_bound is None or result.lower_bound >= share * result.value:
+        return True
+    paid = np.abs(result.flux[result.costs > 0]).sum()
+    return result.lower_bound == 0 and bool(paid <= NOISE * np.abs(result.supply).sum())
+
+
+def warn_of_cap(options: Options) -> None:
+    message = f"the run did not converge within max_iter={options.max_iter} steps; raise max_iter or tol"
+    warn(message, ConvergenceWarning)
+
+
+def checked(result: Transport, options: Options) -> Transport:
+    """Warn if the run was cut short, or if its bound does not bear its value out."""
+    is_proven = options.method == "proven"
+    if not result.converged:
+        warn_of_cap(options)
+    elif not is_near_bound(result, 1 / (1 + options.tol) if is_proven else FAR_UNDER):
+        advice = "rounding is in the way of a proof at this tol" if is_proven else 'method="proven" goes on'
+        warn(
+            f"the value {result.value:.9g} may be too high: only {result.lower_bound:.9g} is proven; {advice}",
+            ConvergenceWarning,
+        )
+    return result
 
 
 def identity(masses: Floats, n_edges: int, options: Options) -> Transport:

@@ -7,7 +7,7 @@ import oracle
 import pytest
 from scipy.ndimage import gaussian_filter
 
-from modi_fast._base.kernels import kernels
+from modi_fast._base import kernels
 from modi_fast._base.options import Options
 from modi_fast._batch.neighbors import radius_bound
 from modi_fast._images import network as _network

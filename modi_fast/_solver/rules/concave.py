@@ -1,11 +1,8 @@
 """The accelerated rule for beta > 1."""
 
-import math
-
-from modi_fast._base.kernels import kernels
-from modi_fast._base.options import Options
-from modi_fast._solver.network import Network
-from modi_fast._solver.rules.accelerated import USUAL_TOL, Accelerated
+from modi_fast._base import kernels
+from modi_fast._base.options import USUAL_TOL, Options
+from modi_fast._solver.rules.accelerated import Accelerated
 
 # Monotone steps choose the basin; then come longer ones with momentum.
 MONOTONE_STEPS = 4
@@ -23,34 +20,31 @@ WINDOW = 3
 class Concave(Accelerated):
     """beta > 1. The local minimum depends on the path, so start from x = 1 and hurry only a little."""
 
-    def __init__(self, network: Network, options: Options) -> None:
-        super().__init__(network, options)
-        kernels.start_uniform(self.flow)
-        self._tol = min(options.tol, USUAL_TOL)
+    def __init__(self, network: kernels.Network, options: Options) -> None:
+        Accelerated.__init__(self, network, options)
+        self._tol = min(self.tol, USUAL_TOL)
         self._accuracy = ACCURACY * self._tol
         self._typical = 1.0
 
-    def solve(self) -> None:
-        self.values.append(self._solve_to(self._accuracy, 0)[0])
+    def solve(self) -> int:
+        self._solve_to(self._accuracy, 0)
+        return self.values.append(self.flow.value)
 
     def settled(self) -> bool:
-        k, value = len(self.values), self.values[-1]
-        recent = self.values[-(WINDOW + k // 10) :]
-        level = max(recent) - min(recent) <= self.options.tol * value
-        return value == 0 or (level and k > MONOTONE_STEPS + WINDOW)
+        k, value = self.values.count, self.values.last
+        spread = self.values.spread(k - WINDOW - k // 10)
+        return value == 0 or (spread <= self.tol * value and k > MONOTONE_STEPS + WINDOW)
 
-    def step(self) -> None:
-        self._typical = min(max(self.typical_flux(), 1e-6), 1) ** (2 / (3 - self.beta))
+    def step(self) -> int:
+        self._typical = min(max(self.typical_flux(), 1e-6), 1.0) ** (2 / (3 - self.beta))
         floor = FLOOR * self._typical / self.dearest
         self.negligible = 2 * FLOOR * self._typical
-        if len(self.values) <= MONOTONE_STEPS:
-            kernels.step_momentum(self.flow, 1, 0, floor)
-        elif self.values[-1] > self.values[-2] * (1 + self._tol / 10):
-            # A concave cost magnifies the solves' errors, which may be the cause.
+        if self.values.count > MONOTONE_STEPS:
+            if self.values.last <= self.values.previous * (1 + self._tol / 10):
+                return kernels.step_momentum(self.flow, LENGTH, MOMENTUM, floor)
+            # A concave cost magnifies the solves' errors, which may be the cause of the rise.
             self._accuracy = max(self._accuracy / 2, 1e-16)
-            kernels.step_momentum(self.flow, 1, 0, floor)
-        else:
-            kernels.step_momentum(self.flow, LENGTH, MOMENTUM, floor)
+        return kernels.step_momentum(self.flow, 1, 0, floor)
 
-    def prune(self) -> None:
-        kernels.prune(self.flow, DECAYED * self._tol * self._typical, 1, math.inf)
+    def prune(self) -> int:
+        return kernels.prune(self.flow, DECAYED * self._tol * self._typical, 1, 0)

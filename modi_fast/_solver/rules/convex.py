@@ -4,12 +4,10 @@ The constants come from a random search for the least work that kept the error w
 on photographs and awkward pairs. benchmarks/accuracy.py checks them on fresh pairs.
 """
 
-import math
-
-from modi_fast._base.kernels import kernels
-from modi_fast._base.options import Options
-from modi_fast._solver.network import Network
-from modi_fast._solver.rules.accelerated import USUAL_TOL, Accelerated
+from modi_fast._base import kernels
+from modi_fast._base.options import USUAL_TOL, Options
+from modi_fast._solver import sourced
+from modi_fast._solver.rules.accelerated import Accelerated
 from modi_fast._solver.rules.stopping import StoppingRule
 
 # The start: see start_guessed. An edge needs a share of KEEP, or of RIVALS over the mean degree.
@@ -57,89 +55,113 @@ GAP = 3.6
 BOOST = 0.5
 SETBACK = 0.1
 
+# A network with a source lists only some of the edges that would grow, so the saving is UNSEEN times what they
+# show. While it is over tol, revivals follow closely. Its size hides the solves' errors, which must be LARGE times less.
+UNSEEN = 10.0
+CLOSE_SPACING = 1.15
+LARGE = 0.3
 
 class Convex(Accelerated):
     """The optimum is unique, so any start will do, and a pruned edge may come back."""
 
-    def __init__(self, network: Network, options: Options) -> None:
-        super().__init__(network, options)
-        degree = len(network.costs) / math.sqrt(network.n_light * network.n_heavy)
-        # An empty pixel that starts with no edges hangs on u1, which is too weak a hold if u1 is very dear.
-        keep = min(KEEP, RIVALS / degree) if options.prune and network.ground_cost <= self.scale else 0
-        kernels.start_guessed(self.flow, self.scale, SHARPNESS * self.beta, ROUNDS, keep, SPARE)
-        self._tol = min(options.tol, 3 * USUAL_TOL)
-        strictness = min(1, options.tol / USUAL_TOL)
-        self._decayed = DECAYED * self._tol * math.pow(strictness, 0.1)
-        self._accuracy = ACCURACY * (ONE_CHANNEL if self.flow.channels == 1 else 1)
+    def __init__(self, network: kernels.Network, options: Options) -> None:
+        Accelerated.__init__(self, network, options)
+        self._tol = min(self.tol, 3 * USUAL_TOL)
+        strictness = min(1.0, self.tol / USUAL_TOL)
+        self._decayed = DECAYED * self._tol * strictness**0.1
+        self._accuracy = ACCURACY * (ONE_CHANNEL if self.flow.channels == 1 else 1) * (1 if self.lists_all else LARGE)
         # The step's eigenvalues lie between (1 - beta) / (3 - beta) and 1, which sets the best heavy ball.
-        root = math.sqrt((1 - self.beta) / (3 - self.beta))
+        root = ((1 - self.beta) / (3 - self.beta)) ** 0.5
         self._length = min(LENGTH, 3.6 / (1 + root) ** 2)
-        self._most_momentum = min(1 - FRICTION * math.sqrt(strictness), ((1 - root) / (1 + root)) ** 2)
-        self._stopping = StoppingRule(options.tol, self.flow.n_nodes, self.flow.channels)
+        self._most_momentum = min(1 - FRICTION * strictness**0.5, ((1 - root) / (1 + root)) ** 2)
+        self._stopping = StoppingRule(self.tol, self.flow, self.values)
         self._streak, self._revived, self._boost = 0, 0, BOOST
         self._next_revival: float = FIRST_REVIVAL
-        self._drift = self._saving = self.sharers = 0.0
-        self._typical = self._threshold = self._rising = self._floor = 0.0
+        self._saving = self._typical = self._threshold = self._rising = self._floor = 0.0
 
-    def solve(self) -> None:
-        accuracy = self._accuracy / (len(self.values) + 1) ** TIGHTENING
-        cost, slack, self._drift, self.sharers = self._solve_to(accuracy, 1 / self._length)
+    def start(self) -> int:
+        # An empty pixel that starts with no edges hangs on u1, which is too weak a hold if u1 is very dear.
+        return self._guess(self.prunes and self.network.ground_cost <= self.scale)
+
+    def _guess(self, prunes: bool) -> int:
+        if not self.lists_all:
+            return self._guess_from_source()
+        rows, columns = self.network.n_light, self.network.n_heavy
+        degree = (self.network.n_listed + columns) / (1.0 * rows * columns) ** 0.5
+        keep = min(KEEP, RIVALS / degree) if prunes else 0.0
+        return kernels.start_guessed(self.flow, self.scale, SHARPNESS * self.beta, ROUNDS, keep, SPARE, False)
+
+    def solve(self) -> int:
+        gain = 1 / self._length if self._stopping.needs_drift() else 0.0
+        self._solve_to(self._accuracy / (self.values.count + 1.0) ** TIGHTENING, gain)
+        cost, slack = self.flow.value, self.flow.slack
         # Sending the residual to where it belongs would cost about gamma <phi, r> more.
-        self.values.append(cost + self.gamma * slack if -cost < 2 * slack < cost else cost)
+        return self.values.append(cost + self.gamma * slack if -cost < 2 * slack < cost else cost)
 
     def settled(self) -> bool:
-        return self._stopping.is_met(self.values, self._drift, self._saving, self.sharers)
+        return self._stopping.is_met(self._saving)
 
-    def step(self) -> None:
-        values, flow = self.values, self.flow
-        k = len(values)
+    def step(self) -> int:
+        k = self.values.count
         if k >= self._next_revival:
-            self._revive(k)
+            self._saving = self._revive(self._threshold, self._boost)
+            self._revived, self._next_revival = k, SPACING * k + GAP
+            if self._saving > self._tol * self.values.last and not self.lists_all:
+                self._next_revival = CLOSE_SPACING * k + GAP
         if k == 1:
             self._take_stock()
-            kernels.step_momentum(flow, FIRST_LENGTH, 0.0, self._floor)
-        elif self._streak and values[-1] > values[-2] * (1 + RISE * self._tol):
+            return kernels.step_momentum(self.flow, FIRST_LENGTH, 0.0, self._floor)
+        if self._streak and self.values.last > self.values.previous * (1 + RISE * self._tol):
             self._streak = 0
-            self._boost *= SETBACK if self._revived == k - 1 else 1
-            kernels.step_momentum(flow, 1.0, 0.0, self._floor)
-        else:
-            self._streak += 1
-            momentum = min(self._streak / (self._streak + WARM_UP), self._most_momentum)
-            kernels.step_momentum(flow, self._length, momentum, self._floor)
+            self._boost *= SETBACK if self._revived == k - 1 else 1.0
+            return kernels.step_momentum(self.flow, 1.0, 0.0, self._floor)
+        self._streak += 1
+        momentum = min(self._streak / (self._streak + WARM_UP), self._most_momentum)
+        return kernels.step_momentum(self.flow, self._length, momentum, self._floor)
 
-    def prune(self) -> None:
-        k = len(self.values)
-        if k < LATE_PRUNING or k % 3 == 0:
-            self._take_stock()
-            kernels.prune(self.flow, self._threshold, self._rising, ANCHORING)
+    def prune(self) -> int:
+        if self.values.count >= LATE_PRUNING and self.values.count % 3:
+            return 0
+        self._take_stock()
+        return kernels.prune(self.flow, self._threshold, self._rising, ANCHORING)
 
-    def _take_stock(self) -> None:
+    def _take_stock(self) -> int:
         """Bring the thresholds up to date with the value."""
-        k, nodes = len(self.values), self.flow.n_nodes
+        k, nodes = self.values.count, self.flow.n_nodes
         typical = self._typical = self.typical_flux() ** (1 / (2 - self.beta))
-        share, spread = self._decayed * (1 + EARLY / (k * k)), self.sharers / (CONCENTRATED * nodes)
+        share, spread = self._decayed * (1 + EARLY / (k * k)), self.flow.sharers / (CONCENTRATED * nodes)
         if k > FADE:
             share *= max((FADE / k) ** 2, 0.1)
-        elif share * self.flow.n_live > nodes:
-            share = nodes / self.flow.n_live  # In a dense network the flux is at first spread thinly.
+        else:
+            share = min(share, nodes / self.flow.n_slots)  # In a dense network the flux is at first spread thinly.
         self._threshold, self._rising = typical * share, RISING
         if spread < 1:
             self._threshold, self._rising = spread * self._threshold, RISING * spread**0.15
         self._floor = FLOOR * self._tol * typical / self.dearest
+        return 0
 
-    def _revive(self, k: int) -> None:
-        self._saving = kernels.revive(self.flow, self.forest, self._threshold, self._boost)
-        self._revived, self._next_revival = k, SPACING * k + GAP
+    def _revive(self, threshold: float, boost: float) -> float:
+        if self.lists_all:
+            return kernels.revive(self.flow, threshold, boost)
+        self._sample()
+        return UNSEEN * kernels.revive(self.flow, threshold, boost)
+
+    def _sample(self) -> int:
+        sourced.sample(self.flow)
+        return 0
+
+    def _guess_from_source(self) -> int:
+        sourced.start(self.flow, self.scale, SHARPNESS, SPARE)
+        return 0
 
     def sharpen_potentials(self) -> None:
         """The value hardly depends on the potentials where little flows, but a lower bound does.
 
         Monotone steps, with tight solves and a revival each, settle them.
         """
-        flow, typical = self.flow, self._typical
         for _ in range(10):
-            kernels.measure(flow, 0, 0)
-            kernels.revive(flow, self.forest, 1e-3 * typical, BOOST)
-            kernels.step_momentum(flow, 1, 0, 1e-6 * typical / self.dearest)
-            kernels.assemble(flow)
-            self.solver.solve(1e-12 * self.values[-1])
+            kernels.measure(self.flow, 0, 0)
+            self._revive(1e-3 * self._typical, BOOST)
+            kernels.step_momentum(self.flow, 1, 0, 1e-6 * self._typical / self.dearest)
+            kernels.assemble(self.flow)
+            self.solver.solve(1e-12 * self.values.last)

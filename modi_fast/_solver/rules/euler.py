@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from modi_fast._base.kernels import kernels
+from modi_fast._base import kernels
 from modi_fast._base.options import Options
 from modi_fast._base.types import Floats
-from modi_fast._solver.network import Network
-from modi_fast._solver.rules.rule import MISJUDGED, Rule, mass_unit
+from modi_fast._solver.network import count_edges
+from modi_fast._solver.rules.rule import Rule, mass_unit
 
 # The scheme adds this to the Laplacian's diagonal, and takes at least this many steps.
 SHIFT = 1e-5
@@ -34,47 +34,47 @@ ATTEMPTS = 30
 
 
 class Euler(Rule):
-    def __init__(self, network: Network, options: Options) -> None:
-        super().__init__(network, options, unit=1.0, shift=SHIFT)
-        kernels.start_uniform(self.flow)
+    def __init__(self, network: kernels.Network, options: Options) -> None:
+        Rule.__init__(self, network, options, 1.0, SHIFT)
         self._energy = mass_unit(network) ** 2 * self.scale * self.flow.n_nodes
         # Flux runs downhill, so no edge carries more than all the mass. A higher value is overflow.
-        self._ceiling = 1 + 2 * network.n_edges * self.dearest * network.mass**self.gamma
+        self._ceiling = 1 + 2 * count_edges(network) * self.dearest * network.mass**self.gamma
+        # The last change of the value, over the change at which the run stops
+        self._urgency = math.inf
         # The last two solutions with u1 held at 0
         self._grounded = self._before = np.zeros_like(self.flow.potentials)
 
-    def solve(self) -> None:
-        start = self._grounded
-        if len(self.values) > LEAST_STEPS:
+    def solve(self) -> int:
+        kernels.assemble(self.flow)
+        start, last, dt = self._grounded, self.values.last, self.options.dt
+        if self.values.count > LEAST_STEPS:
             start = start + EXTRAPOLATION * (start - self._before)
         self._before = self._grounded
         accuracy = ACCURACY if self.beta <= 1 else FINE
-        if self.values and self.values[-1] > self.options.tol:
-            accuracy = min(accuracy, NOISE * (self.options.tol * self.options.dt / self.values[-1]) ** 2)
-        self.values.append(self._solve_from(start, max(accuracy, FINE)))
-        if self._urgency() < NEAR_END or len(self.values) > self.options.max_iter:
-            self.values[-1] = self._solve_from(self._grounded, FINE)
-
-    def _urgency(self) -> float:
-        """The last change of the value, over the change at which the run stops."""
-        if len(self.values) <= LEAST_STEPS:
-            return math.inf
-        return abs(self.values[-1] - self.values[-2]) / self.options.dt / self.options.tol
+        if last > self.tol:
+            accuracy = min(accuracy, NOISE * (self.tol * dt / last) ** 2)
+        value = self._solve_from(start, max(accuracy, FINE))
+        self._urgency = abs(value - last) / dt / self.tol if self.values.count >= LEAST_STEPS else math.inf
+        if self._urgency < NEAR_END or self.values.count >= self.max_iter:
+            value = self._solve_from(self._grounded, FINE)
+            self._urgency = abs(value - last) / dt / self.tol if self.values.count >= LEAST_STEPS else math.inf
+        return self.values.append(value)
 
     def _solve_from(self, start: Floats, accuracy: float) -> float:
         """Solve to `accuracy` of the energy, which is known only afterwards, and return the cost."""
         for _ in range(ATTEMPTS):
-            np.asarray(self.flow.potentials)[:], guess = start, abs(self._energy)
+            self.flow.potentials[:], guess = start, abs(self._energy)
             try:
                 self.solver.solve(accuracy * guess)
             except RuntimeError as singular:
                 raise self._overflow() from singular
             self._grounded, self._energy = kernels.float_ground(self.flow)
-            if self._energy == 0 or not self._energy < guess / MISJUDGED:
+            if self._energy == 0 or not self._energy < guess / 4:
                 break
             # A negative energy is rounding, left by a start that was far too large.
             start = self._grounded if self._energy > 0 else np.zeros_like(start)
-        value = kernels.measure(self.flow, 0, 0)[0]
+        kernels.measure(self.flow, 0, 0)
+        value = self.flow.value
         if not (value <= self._ceiling and 0 <= self._energy < math.inf):
             raise self._overflow()
         return value
@@ -86,21 +86,16 @@ class Euler(Rule):
         )
 
     def settled(self) -> bool:
-        return self._urgency() < 1
+        return self._urgency < 1
 
-    def step(self) -> None:
-        kernels.step_euler(self.flow, self.options.dt)
+    def step(self) -> int:
+        return kernels.step_euler(self.flow, self.options.dt)
 
-    def prune(self) -> None:
-        share = DECAYED * min(max(self._urgency(), 1), FAR_FROM_END)
+    def prune(self) -> int:
+        share = DECAYED * min(max(self._urgency, 1), FAR_FROM_END)
         threshold = (share * min(self.typical_flux(), LARGEST_TYPICAL)) ** max(1, 1 / self.gamma)
-        kernels.prune(self.flow, threshold, FALLING, math.inf)
-
-    def cost(self) -> float:
-        return self.values[-1]
+        return kernels.prune(self.flow, threshold, FALLING, 0)
 
     def flux(self) -> Floats:
-        tails, heads = self.live_edges()
-        potentials = np.pad(np.asarray(self.flow.potentials)[:, : self.flow.channels], ((0, 1), (0, 0)))
-        flux: Floats = np.asarray(self.flow.weight)[: len(tails), None] * (potentials[tails] - potentials[heads])
-        return flux
+        flow, potentials = self.flow, self.flow.potentials[:, : self.flow.channels]
+        return flow.weights[:, None] * (potentials[flow.tails] - potentials[flow.heads])

@@ -1,8 +1,7 @@
 """When a convex run is within `tol` of its optimum: an estimate, since a proof would cost far more."""
 
-import math
-
-from modi_fast._solver.rules.accelerated import USUAL_TOL
+from modi_fast._base import kernels
+from modi_fast._base.options import USUAL_TOL
 
 # A run takes LEAST_STEPS, and up to MORE_STEPS beyond them if few edges share its cost.
 LEAST_STEPS = 13
@@ -14,12 +13,13 @@ FEW_IN_GREY = 400
 # The tests are also finer, down to the share FINEST, if those edges number under THIN of the nodes.
 # Much of the image is then background, through which a cheaper path is slow to appear.
 THIN, FINEST = 0.6, 0.2
-# The error falls about as 1 / k^2, so the change since step WINDOW k measures it, as does k times
+# The error falls about as 1 / k^2, so the change in the last 28% of the steps measures it, as does k times
 # the last steps' change. Their geometric mean must be under CHANGE tol. A run of more than
-# LATE / sqrt(tol) steps is falling more slowly than that, and must change less.
-WINDOW = 0.72
+# LATE / sqrt(tol) steps is falling more slowly than that, and must change less,
+# unless well over MANY edges share its cost: then it is only large.
 CHANGE = 0.95
 LATE = 0.58
+MANY = 3000
 # Conductivities can be on the move while the value is level. These limits are in units of tol.
 DRIFT = 5.0
 SAVING = 1.0
@@ -30,31 +30,37 @@ STALLED = 0.1
 
 
 class StoppingRule:
-    def __init__(self, tol: float, nodes: int, channels: int) -> None:
-        self._thin, self._few = THIN * nodes, FEW_IN_GREY if channels == 1 else FEW
+    def __init__(self, tol: float, flow: kernels.Flow, values: kernels.History) -> None:
+        self._flow, self._values = flow, values
+        self._thin, self._few = THIN * flow.n_nodes, FEW_IN_GREY if flow.channels == 1 else FEW
         self._tol = min(tol, 10 * USUAL_TOL)
         ratio = self._tol / USUAL_TOL
-        self._patience = max(math.pow(max(ratio, 1e-3), -0.55), 0.5)
+        self._patience = max(max(ratio, 1e-3) ** -0.55, 0.5)
         # At a fine tolerance there are more plateaus to mistake for the end, and the drift is mostly noise.
-        self._change = CHANGE * math.pow(min(ratio, 1), 0.15)
-        self._drift = DRIFT * math.pow(min(ratio, 1), -0.2)
-        self._last_drift = math.inf
+        self._change = CHANGE * min(ratio, 1.0) ** 0.15
+        self._drift = DRIFT * min(ratio, 1.0) ** -0.2
+        self._last_drift = 0.0
 
-    def is_met(self, values: list[float], drift: float, saving: float, sharers: float) -> bool:
-        """`drift` and `sharers` are from the kernel `measure`, and `saving` from the last `revive`."""
-        k, value = len(values), values[-1]
-        drift, self._last_drift = drift + self._last_drift, drift
+    def needs_drift(self) -> bool:
+        """Whether the next `measure` is one of the two on which a run could end."""
+        return self._values.count + 2 >= LEAST_STEPS * self._patience
+
+    def is_met(self, saving: float) -> bool:
+        """Ask after each `measure`. The `saving` is that of the last `revive`."""
+        k, value, sharers = self._values.count, self._values.last, self._flow.sharers
+        drift, self._last_drift = self._flow.drift + self._last_drift, self._flow.drift
         crowd = sharers / (sharers + self._few)
         least = (LEAST_STEPS + MORE_STEPS * (1 - crowd)) * self._patience
         if k < least or value == 0:
             return value == 0
         if k > LONG * least and k % 4 == 0:
-            before, since = min(values[k // 3 : 2 * k // 3]), min(values[2 * k // 3 :])
+            before, since = self._values.lowest(k // 3, 2 * k // 3), self._values.lowest(2 * k // 3, k)
             if abs(before - since) + value - since <= STALLED * self._tol * value:
                 return True
-        tol = self._tol * crowd * min(max((sharers / self._thin) ** 2, FINEST), 1)
+        tol = self._tol * crowd * min(max((sharers / self._thin) ** 2, FINEST), 1.0)
         if drift > self._drift * tol * value or saving > SAVING * tol * value:
             return False
-        recent, last = values[max(int(WINDOW * k) - 1, 0) :], values[-max(4, k // 8) :]
-        change = math.sqrt((max(recent) - min(recent)) / value * (max(last) - min(last)) / value * k / (len(last) - 1))
-        return change <= self._change * tol * min(1, max(LATE**2 / (k * k * tol), 0.3))
+        last = max(4, k // 8)
+        recent, latest = self._values.spread(72 * k // 100 - 1) / value, self._values.spread(k - last) / value
+        allowed = self._change * tol * min(1.0, max(LATE * LATE / (k * k * tol), 0.3, sharers / (sharers + MANY)))
+        return recent * latest * k / (last - 1) <= allowed * allowed

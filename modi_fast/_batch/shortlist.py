@@ -1,0 +1,1 @@
+def pick(*a): raise NotImplementedError

@@ -1,0 +1,15 @@
+from modi_fast._base cimport kernels
+from modi_fast._solver.rules.convex cimport Convex
+
+
+cdef class Simplex(Convex):
+    cdef kernels.Tree _tree
+    cdef Py_ssize_t _pivots
+
+    cdef int start(self) except -1 nogil
+    cdef int solve(self) except -1 nogil
+    cdef bint settled(self) except -1 nogil
+    cdef int step(self) except -1 nogil
+    cdef int prune(self) except -1 nogil
+    cdef Py_ssize_t count_live(self) noexcept nogil
+    cdef int finish(self) except -1 nogil

@@ -1,0 +1,99 @@
+"""Transport between any masses at any costs."""
+
+from dataclasses import replace
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from modi_fast._base.kernels import Network
+from modi_fast._base.options import Options
+from modi_fast._base.types import Method, Model, SolverName
+from modi_fast._solver.linear import require
+from modi_fast._solver.network import check_problem, from_costs, warn_of_trimming
+from modi_fast._solver.result import Transport, checked, from_run, is_near_bound
+from modi_fast._solver.rules.rule import Rule
+from modi_fast._solver.runs import run
+
+# The rules resolve costs down to this share of the network's scale. A run whose mass paid less on average is
+# repeated at a scale of HEADROOM times what it paid.
+RESOLVED = 1e-3
+HEADROOM = 10
+# Each repeat gains up to nine powers of ten, and costs span 200.
+REPEATS = 24
+# A value with a bound under this share of it is sought again by the proving rule.
+DOUBTED = 0.9
+
+
+def solve(
+    G: ArrayLike,
+    H: ArrayLike,
+    C: Any,
+    *,
+    model: Model = "paper",
+    tau: float = 0.125,
+    beta: float = 1.0,
+    alpha: float = 0.5,
+    normalize: bool = False,
+    method: Method = "accelerated",
+    tol: float | None = None,
+    dt: float = 0.5,
+    linear_solver: SolverName = "auto",
+    prune: bool = True,
+    max_iter: int | None = None,
+) -> Transport:
+    """Transport any masses at any costs.
+
+    The network is built as for images: entries of C from `tau` up are trimmed, u1 joins every
+    node at cost tau / 2, and u2 supplies the difference in mass. Nothing is added to C.
+
+    Parameters
+    ----------
+    G, H : array (m, M) and (n, M), or (m,) and (n,)
+        Non-negative masses.
+    C : array or SciPy sparse array (m, n)
+        Non-negative costs of any range; set `tau` to suit them. There is no edge where C is inf, or
+        where a sparse C stores nothing. A stored zero is a free edge.
+    model : str
+        Here it only chooses the rule for the cost of u2's edges.
+    tau, beta, alpha, normalize, method, tol, dt, linear_solver, prune, max_iter
+        As for `distance`.
+
+    Returns
+    -------
+    Transport
+
+    Examples
+    --------
+    >>> round(solve([[3, 4]], [[3, 4]], [[0.1]], tau=1).value, 3)
+    0.5
+    """
+    options = Options.checked(locals())
+    require(options.linear_solver)
+    problem = check_problem(G, H, C, ("G", "H", "C"))
+    network = from_costs(problem, options)
+    warn_of_trimming(network, problem.C, options, "tau")
+    rule = _run_at_its_scale(network, options)
+    result = from_run(rule)
+    if options.method == "accelerated" and rule.converged and not is_near_bound(result, DOUBTED):
+        # Stalling in another way, the second run may still have the better value or bound.
+        proven = from_run(run(network, replace(options, method="proven")))
+        bound = max(result.lower_bound or 0.0, proven.lower_bound or 0.0)
+        result = replace(min(result, proven, key=lambda each: each.value), lower_bound=bound, converged=True)
+    return checked(result, options)
+
+
+def _run_at_its_scale(network: Network, options: Options) -> Rule:
+    """The dearest cost says little about those that are paid."""
+    best = run(network, options)
+    # Under this scale every cost but 0 is dear already.
+    least = min(network.costs[network.costs > 0].min(initial=network.ground_cost), network.hub_cost or options.tau)
+    for _ in range(REPEATS):
+        paid = best.value() / (best.flow.n_nodes * best.unit**best.gamma)
+        if paid == 0 or max(paid, least * RESOLVED) >= RESOLVED * network.cost_scale:
+            break
+        network.cost_scale = max(HEADROOM * paid, least)
+        rule = run(network, options)
+        if rule.value() > best.value():
+            break
+        best = rule
+    return best

@@ -1,0 +1,103 @@
+# Memory that is reused from pair to pair. Fresh pages would cost a tenth of a small pair's time.
+
+cimport cython
+from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_FromStringAndSize, PyByteArray_GET_SIZE
+from cpython.list cimport PyList_GET_ITEM
+from cpython.object cimport PyObject
+from posix.mman cimport PROT_NONE, mprotect
+
+import mmap
+import threading
+
+import numpy as np
+
+
+cdef extern from "Python.h":
+    Py_ssize_t references "Py_REFCNT"(PyObject* item)
+    # Set by setup.py in the build with bounds checks
+    const bint GUARDED "MODI_FAST_GUARDED"
+
+
+cdef enum:
+    # Each thread keeps at most this many blocks, of this many bytes.
+    KEPT_BLOCKS = 12
+    BLOCK = 1 << 21
+    CACHE_LINE = 64
+    # Arrays of edges have room for this many more, since the kernels read and write whole vectors.
+    SPARE = 8
+
+cdef object this_thread = threading.local()
+
+
+cdef object spare_block():
+    """A block is free when only the list refers to it, since an arena and every view hold a reference."""
+    cdef list blocks = getattr(this_thread, "blocks", None)
+    cdef Py_ssize_t k
+    if blocks is None:
+        blocks = this_thread.blocks = []
+    for k in range(len(blocks)):
+        if references(PyList_GET_ITEM(blocks, k)) == 1:
+            return blocks[k]
+    block = PyByteArray_FromStringAndSize(NULL, BLOCK)
+    if len(blocks) < KEPT_BLOCKS:
+        blocks.append(block)
+    return block
+
+
+cdef char* address_of(block) except NULL:
+    cdef unsigned char[::1] view = block
+    return <char*> &view[0]
+
+
+@cython.final
+cdef class Arena:
+    """Uninitialized arrays that live as long as it does."""
+
+    def __cinit__(self):
+        self.blocks = []
+
+    cdef void* take(self, Py_ssize_t size) except NULL:
+        cdef char* first
+        if GUARDED:
+            return self.take_guarded(size)
+        size += -size & (CACHE_LINE - 1)
+        if size > BLOCK // 2:
+            self.blocks.append(np.empty(size + CACHE_LINE, np.uint8))
+            first = address_of(self.blocks[len(self.blocks) - 1])
+            return first + (-<Py_ssize_t> first & (CACHE_LINE - 1))
+        if size >= self.left:
+            block = spare_block()
+            self.blocks.append(block)
+            first = PyByteArray_AS_STRING(block)
+            self.free = first + (-<Py_ssize_t> first & (CACHE_LINE - 1))
+            self.left = PyByteArray_GET_SIZE(block) - CACHE_LINE
+        self.free, self.left = self.free + size, self.left - size
+        return self.free - size
+
+    cdef void* take_guarded(self, Py_ssize_t size) except NULL:
+        """End the array at a page that cannot be touched, and fill it with NaN or -1."""
+        cdef Py_ssize_t page = mmap.PAGESIZE, whole = size + (-size & (page - 1))
+        block = mmap.mmap(-1, whole + page)
+        block.write(b"\xff" * whole)
+        self.blocks.append(block)
+        if mprotect(address_of(block) + whole, page, PROT_NONE):
+            raise MemoryError("cannot protect a guard page")
+        return address_of(block) + whole - size
+
+    cdef double* doubles(self, Py_ssize_t count) except NULL:
+        return <double*> self.take(count * sizeof(double))
+
+    cdef float* floats(self, Py_ssize_t count) except NULL:
+        return <float*> self.take(count * sizeof(float))
+
+    cdef int32_t* integers(self, Py_ssize_t count) except NULL:
+        return <int32_t*> self.take(count * sizeof(int32_t))
+
+    cdef object view(self, const void* array, shape, dtype):
+        """One of its arrays for NumPy. The view keeps the memory alive."""
+        cdef Py_ssize_t offset
+        for block in self.blocks:
+            offset = <const char*> array - address_of(block)
+            if 0 <= offset < len(block):
+                return np.ndarray(shape, dtype, block, offset)
+        raise ValueError("the array is not in this arena")

@@ -1,0 +1,310 @@
+# Lower bounds at beta = 1 on the distance of two images, without their network.
+#
+# Costs are in single precision and lack the model's offset of 1e-5, which is far more than their
+# rounding. So potentials that these costs allow, the true ones allow too.
+
+cimport cython
+from libc.math cimport fabs, sqrt, sqrtf
+from libc.stdint cimport int32_t
+
+# No bound is given if the weighted colours are larger than this, and no potential is: rounding would pass the offset.
+cdef double SCREENED_RANGE = 4
+# What a unit of mass could have gained from rounding. It also keeps the bound of identical images under 0.
+cdef double SCREEN_SLACK = 3e-6
+# The columns' steps in Sinkhorn's iterations are this much too long, which saves rounds.
+cdef float OVERSHOOT = 1.6
+
+
+cdef struct Side:
+    # For each pixel. The heavier image's lines are padded with pixels of no mass.
+    Py_ssize_t size
+    float* radius
+    float* norm  # of its masses
+    float* along  # their part along the pair's mean colour
+    float* across  # and the norm of the rest
+    float* potential
+    float* factor  # scratch: Sinkhorn's scaling
+    float* received  # scratch: a column's sum
+
+
+@cython.final
+cdef class Screen:
+    """The costs within reach of each pixel, eight columns at a time, and radii with r_i + s_j <= C_ij."""
+
+    cdef readonly double dearest  # of the costs under `ceiling`, or -1
+    cdef readonly bint has_costs
+    cdef PixelCosts pairs
+    cdef Arena arena
+    cdef bint is_sound
+    cdef Py_ssize_t pitch
+    cdef double mass, excess, excess_along, excess_across, unit
+    cdef Side rows, columns
+    cdef float* points  # a plane of all columns for the position along a line, and one for each feature
+    cdef float* own  # scratch: the row's features
+    cdef Window* windows
+    cdef int32_t* starts  # out: each row's first vector
+    cdef int32_t* places  # out: each vector's first column
+    cdef octet* costs  # out
+
+    def __init__(
+        self, PixelCosts pairs not None, Masses light not None, Masses heavy not None, double ceiling, Py_ssize_t room
+    ):
+        """The costs are kept, for `plan_bound`, if they number at most `room`."""
+        cdef Py_ssize_t features = pairs.a.colours.shape[0], vectors = 0, line, w
+        if (light.each.shape[0], heavy.each.shape[0]) != (pairs.a.size, pairs.b.size):
+            raise ValueError("the masses are not those of these grids")
+        if light.each.shape[1] != heavy.each.shape[1]:
+            raise ValueError("the two sides differ in their number of channels")
+        self.pairs, self.arena, self.pitch = pairs, Arena(), pairs.b.width + (-pairs.b.width & 7)
+        self.rows, self.columns = self.side(pairs.a.size), self.side(pairs.b.height * self.pitch)
+        self.windows = <Window*> self.arena.take(pairs.b.height * sizeof(Window))
+        for line in range(pairs.a.height if room else 0):
+            for w in range(find_windows(pairs, line * pairs.a.spacing, 8, self.windows)):
+                vectors += pairs.a.width * self.windows[w].length // 8
+        self.has_costs = 0 < 8 * vectors <= room
+        vectors = vectors if self.has_costs else self.columns.size // 8
+        self.costs, self.places = <octet*> self.arena.floats(8 * vectors), self.arena.integers(vectors)
+        self.starts, self.own = self.arena.integers(pairs.a.size + 1), self.arena.floats(features)
+        self.points = self.arena.floats((1 + features) * self.columns.size)
+        cdef double* direction = self.arena.doubles(light.each.shape[1])
+        with nogil:
+            weigh_sides(self, light, heavy, direction)
+            self.is_sound = lay_columns(self)
+            # A constant number of features lets the compiler unroll the innermost loop.
+            if features == 3 and not pairs.euclidean:
+                find_radii(self, 3, False, lesser(ceiling, FAR * 1e-3))
+            else:
+                find_radii(self, features, pairs.euclidean, lesser(ceiling, FAR * 1e-3))
+
+    cdef Side side(self, Py_ssize_t size) except *:
+        cdef float* first = self.arena.floats(7 * size)
+        return Side(
+            size, first, first + size, first + 2 * size, first + 3 * size, first + 4 * size, first + 5 * size,
+            first + 6 * size,
+        )
+
+    cdef double cap(self, double hub_cost) noexcept nogil:
+        """The most that a potential may be. Two of them span no pair that is out of reach."""
+        return greater(lesser(lesser(self.pairs.tau / 2 - OFFSET, hub_cost), SCREENED_RANGE / 2), 0)
+
+    cdef double finished(self, double bound) noexcept nogil:
+        return greater(bound * (1 - 1e-5) - SCREEN_SLACK * self.mass, 0) * self.unit if self.is_sound else 0
+
+    def radius_bound(self, double hub_cost):
+        """Each unit of flux that enters or leaves a node pays at least that node's radius."""
+        return self.finished(paid_to_radii(self, self.rows.norm, self.columns.norm, self.excess, hub_cost))
+
+    def plan_bound(self, double hub_cost, double sharpness, int rounds):
+        """The same for the masses across the mean colour, and along it the potentials of an entropic plan.
+
+        The two parts are at right angles, so their bounds add as the sides of a right triangle do.
+        """
+        cdef double cap = self.cap(hub_cost), along, across, whole
+        if not (self.has_costs and self.is_sound and cap > OFFSET):
+            return self.radius_bound(hub_cost)
+        cdef octet* affinities = <octet*> self.arena.floats(8 * self.starts[self.rows.size])
+        with nogil:
+            balance(self, affinities, cap, sharpness, rounds)
+            along = tighten(self, cap, hub_cost)
+            widen_rows(self, self.columns.radius, self.rows.radius, cap)
+            across = paid_to_radii(self, self.rows.across, self.columns.across, self.excess_across, hub_cost)
+            whole = paid_to_radii(self, self.rows.norm, self.columns.norm, self.excess, hub_cost)
+        return self.finished(greater(whole, sqrt(along * along + across * across)))
+
+
+cdef void weigh_sides(Screen screen, Masses light, Masses heavy, double* direction) noexcept nogil:
+    """Split the masses, in units of a node's mean."""
+    cdef Py_ssize_t channels = light.totals.shape[0], width = screen.pairs.b.width, line, k
+    cdef double norm, excess
+    for k in range(channels):
+        direction[k] = light.totals[k] + heavy.totals[k]
+    norm = sqrt(inner(direction, direction, channels))
+    screen.unit = norm / (light.each.shape[0] + heavy.each.shape[0]) if norm > 1e-100 else 1
+    for k in range(channels):
+        excess = (heavy.totals[k] - light.totals[k]) / screen.unit
+        direction[k] = direction[k] / norm if norm > 1e-100 else 0
+        screen.excess += excess * excess
+        screen.excess_along += excess * direction[k]
+    screen.excess_across = sqrt(greater(screen.excess - screen.excess_along * screen.excess_along, 0))
+    screen.excess = sqrt(screen.excess)
+    screen.mass = channels * (light.each.shape[0] + heavy.each.shape[0])
+    split(&light.each[0, 0], channels, direction, 1 / screen.unit, screen.rows, 0, screen.rows.size, screen.rows.size)
+    for line in range(screen.pairs.b.height):
+        split(
+            &heavy.each[line * width, 0], channels, direction, 1 / screen.unit, screen.columns, line * screen.pitch,
+            width, screen.pitch,
+        )
+
+
+cdef inline void split(
+    const double* masses, Py_ssize_t channels, const double* direction, double scale, Side side, Py_ssize_t first,
+    Py_ssize_t count, Py_ssize_t padded,
+) noexcept nogil:
+    cdef Py_ssize_t v, k
+    cdef double along, squares, mass
+    for v in range(count):
+        along = squares = 0
+        for k in range(channels):
+            mass = masses[v * channels + k] * scale
+            along, squares = along + mass * direction[k], squares + mass * mass
+        side.along[first + v], side.norm[first + v], side.across[first + v] = along, squares, squares - along * along
+    for v in range(first + count, first + padded):
+        side.along[v] = side.norm[v] = side.across[v] = 0
+    for v in range(first, first + padded):
+        side.norm[v], side.across[v] = sqrtf(side.norm[v]), sqrtf(clip(side.across[v], 0, FAR))
+
+
+cdef bint lay_columns(Screen screen) noexcept nogil:
+    """Return whether every colour is in range. They count from the first column's, to save digits."""
+    cdef PixelCosts pairs = screen.pairs
+    cdef Py_ssize_t width = pairs.b.width, line, f, k
+    cdef double origin, low = 0, high = 0, squares = 0
+    cdef const double* colours
+    cdef float* plane
+    cdef quad most
+    for line in range(pairs.b.height):
+        for k in range(screen.pitch):
+            screen.points[line * screen.pitch + k] = k * pairs.b.spacing * pairs.position_weight if k < width else FAR
+    for f in range(pairs.b.colours.shape[0]):
+        origin, most = pairs.b.colours[f, 0], splat(0)
+        for line in range(pairs.b.height):
+            plane = screen.points + (1 + f) * screen.columns.size + line * screen.pitch
+            colours = &pairs.b.colours[f, line * width]
+            for k in range(width):
+                plane[k] = (colours[k] - origin) * pairs.colour_weight
+            for k in range(width, screen.pitch):
+                plane[k] = 0
+        for k in range(0, pairs.b.size, 4):
+            most = quad_max(most, quad_abs(load4(&pairs.b.colours[f, k]) - origin))
+        high = quad_greatest(most) * pairs.colour_weight
+        low, squares = low + high, squares + high * high
+    return (sqrt(squares) if pairs.euclidean else low) <= SCREENED_RANGE
+
+
+cdef inline void find_radii(Screen screen, Py_ssize_t features, bint euclidean, float ceiling) noexcept nogil:
+    """A row's radius is half its least cost, and a column's is the least that the rows leave."""
+    cdef PixelCosts pairs = screen.pairs
+    cdef Py_ssize_t plane = screen.columns.size, line, column, n_windows, left, first, count = 0, i, w, j, f, e
+    cdef const float* points = screen.points
+    cdef float* radii = screen.columns.radius
+    cdef float* own = screen.own
+    cdef octet* costs = screen.costs
+    cdef int32_t* places = screen.places
+    cdef float x, rise, radius, cap = lesser(pairs.tau / 2, SCREENED_RANGE)
+    cdef octet cost, difference, least, dearest = splat8(-1)
+    cdef Window window
+    for j in range(plane):
+        radii[j] = cap
+    for line in range(pairs.a.height):
+        n_windows = find_windows(pairs, line * pairs.a.spacing, 8, screen.windows)
+        for column in range(pairs.a.width):
+            i, x = line * pairs.a.width + column, column * pairs.a.spacing * pairs.position_weight
+            for f in range(features):
+                own[f] = lesser(
+                    greater((pairs.a.colours[f, i] - pairs.b.colours[f, 0]) * pairs.colour_weight, -1e6), 1e6
+                )
+            count = count if screen.has_costs else 0
+            screen.starts[i], first, least = count, count, splat8(2 * cap)
+            for w in range(n_windows):
+                window = screen.windows[w]
+                rise = window.squared_rise * pairs.position_weight * pairs.position_weight
+                left = min(max(column_below(pairs, column) - window.back, 0), window.last_start)
+                left += window.line * screen.pitch
+                for j in range(left, left + window.length, 8):
+                    cost = splat8(0)
+                    for f in range(features):
+                        difference = load8(points + (1 + f) * plane + j) - own[f]
+                        cost = cost + (difference * difference if euclidean else octet_abs(difference))
+                    difference = load8(points + j) - x
+                    cost = (octet_sqrt(cost) if euclidean else cost) + octet_sqrt(difference * difference + rise)
+                    costs[count], places[count], least = cost, j, octet_min(least, cost)
+                    count += 1
+            radius = 0.5 * octet_least(least)
+            screen.rows.radius[i] = radius
+            for e in range(first, count):
+                store8(radii + places[e], octet_min(load8(radii + places[e]), costs[e] - radius))
+            for e in range(first, count if ceiling > 0 else first):
+                dearest = octet_max(dearest, octet_where(costs[e], splat8(ceiling), splat8(-1), costs[e]))
+    screen.starts[pairs.a.size], screen.dearest = count, octet_greatest(dearest)
+
+
+cdef double paid_to_radii(
+    Screen screen, const float* rows, const float* columns, double excess, double hub_cost
+) noexcept nogil:
+    """u2's radius is what the columns leave of its edges' cost, or all of it with no other radius."""
+    cdef double cap = screen.cap(hub_cost), bound = 0
+    cdef Py_ssize_t v
+    for v in range(screen.rows.size):
+        bound += lesser(screen.rows.radius[v], cap) * rows[v]
+    for v in range(screen.columns.size):
+        bound += lesser(screen.columns.radius[v], cap) * columns[v]
+    return greater(bound + (hub_cost - cap) * excess, hub_cost * excess)
+
+
+cdef void widen_rows(Screen screen, const float* columns, float* rows, float cap) noexcept nogil:
+    """Give each row the most that the columns leave."""
+    cdef Py_ssize_t i, e
+    cdef octet least
+    for i in range(screen.rows.size):
+        least = splat8(cap)
+        for e in range(screen.starts[i], screen.starts[i + 1]):
+            least = octet_min(least, screen.costs[e] - load8(columns + screen.places[e]))
+        rows[i] = octet_least(least)
+
+
+cdef void balance(Screen screen, octet* affinities, double cap, double sharpness, int rounds) noexcept nogil:
+    """Set the rows' potentials by Sinkhorn's iterations, in which mass may stay outside for `cap` at each end."""
+    cdef Side rows = screen.rows, columns = screen.columns
+    cdef const int32_t* starts = screen.starts
+    cdef const int32_t* places = screen.places
+    cdef float decay = sharpness / (2 * cap), outside = fine_exp(-0.5 * sharpness), lowest = -sharpness - 8, factor
+    cdef Py_ssize_t i, j, e
+    cdef octet sums
+    cdef int done
+    for e in range(8 * starts[rows.size]):
+        (<float*> affinities)[e] = rough_exp(clip(-decay * (<float*> screen.costs)[e], lowest, 0))
+    for j in range(columns.size):
+        columns.potential[j], columns.received[j] = decay * clip(columns.radius[j], 0, cap), 0
+    for done in range(rounds):
+        for j in range(columns.size):
+            columns.factor[j] = clip(columns.along[j], LEAST_MASS, FAR) * rough_exp(columns.potential[j])
+        for i in range(rows.size):
+            sums = splat8(0)
+            for e in range(starts[i], starts[i + 1]):
+                sums = sums + affinities[e] * load8(columns.factor + places[e])
+            rows.factor[i] = 1 / (octet_sum(sums) + outside)
+        if done == rounds - 1:
+            break
+        for i in range(rows.size):
+            factor = rows.factor[i] * clip(rows.along[i], LEAST_MASS, FAR)
+            for e in range(starts[i], starts[i + 1]):
+                store8(columns.received + places[e], load8(columns.received + places[e]) + affinities[e] * factor)
+        for j in range(columns.size):
+            factor = -rough_log(columns.received[j] + outside) - columns.potential[j]
+            columns.potential[j] = clip(columns.potential[j] + OVERSHOOT * factor, -0.5 * sharpness, 0.5 * sharpness)
+            columns.received[j] = 0
+    for i in range(rows.size):
+        rows.potential[i] = clip(rough_log(rows.factor[i]) / decay, -cap, cap)
+
+
+cdef double tighten(Screen screen, float cap, double hub_cost) noexcept nogil:
+    """Make each side's potentials the most that the other's allow, and return their dual value.
+
+    Costs obey the triangle inequality, so this also keeps an edge from being too steep backwards.
+    """
+    cdef Side rows = screen.rows, columns = screen.columns
+    cdef Py_ssize_t i, j, e
+    cdef float* at
+    cdef double bound = 0
+    for j in range(columns.size):
+        columns.potential[j] = cap
+    for i in range(rows.size):
+        for e in range(screen.starts[i], screen.starts[i + 1]):
+            at = columns.potential + screen.places[e]
+            store8(at, octet_min(load8(at), screen.costs[e] - rows.potential[i]))
+    widen_rows(screen, columns.potential, rows.potential, cap)
+    for i in range(rows.size):
+        bound += <double> rows.potential[i] * rows.along[i]
+    for j in range(columns.size):
+        bound += <double> columns.potential[j] * columns.along[j]
+    return greater(bound + (hub_cost - cap) * fabs(screen.excess_along), 0)
