@@ -69,12 +69,12 @@ cdef class Screen:
         cdef double* direction = self.arena.doubles(light.each.shape[1])
         with nogil:
             weigh_sides(self, light, heavy, direction)
-            self.is_sound = lay_columns(self)
+            self.is_sound = lay_columns(self, pairs)
             # A constant number of features lets the compiler unroll the innermost loop.
             if features == 3 and not pairs.euclidean:
-                find_radii(self, 3, False, lesser(ceiling, FAR * 1e-3))
+                find_radii(self, pairs, 3, False, lesser(ceiling, FAR * 1e-3))
             else:
-                find_radii(self, features, pairs.euclidean, lesser(ceiling, FAR * 1e-3))
+                find_radii(self, pairs, features, pairs.euclidean, lesser(ceiling, FAR * 1e-3))
 
     cdef Side side(self, Py_ssize_t size) except *:
         cdef float* first = self.arena.floats(7 * size)
@@ -154,9 +154,8 @@ cdef inline void split(
         side.norm[v], side.across[v] = sqrtf(side.norm[v]), sqrtf(clip(side.across[v], 0, FAR))
 
 
-cdef bint lay_columns(Screen screen) noexcept nogil:
+cdef bint lay_columns(Screen screen, PixelCosts pairs) noexcept nogil:
     """Return whether every colour is in range. They count from the first column's, to save digits."""
-    cdef PixelCosts pairs = screen.pairs
     cdef Py_ssize_t width = pairs.b.width, line, f, k
     cdef double origin, low = 0, high = 0, squares = 0
     cdef const double* colours
@@ -181,9 +180,10 @@ cdef bint lay_columns(Screen screen) noexcept nogil:
     return (sqrt(squares) if pairs.euclidean else low) <= SCREENED_RANGE
 
 
-cdef inline void find_radii(Screen screen, Py_ssize_t features, bint euclidean, float ceiling) noexcept nogil:
+cdef inline void find_radii(
+    Screen screen, PixelCosts pairs, Py_ssize_t features, bint euclidean, float ceiling
+) noexcept nogil:
     """A row's radius is half its least cost, and a column's is the least that the rows leave."""
-    cdef PixelCosts pairs = screen.pairs
     cdef Py_ssize_t plane = screen.columns.size, line, column, n_windows, left, first, count = 0, i, w, j, f, e
     cdef const float* points = screen.points
     cdef float* radii = screen.columns.radius
