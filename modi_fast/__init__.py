@@ -3,28 +3,36 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from modi_fast._base.checks import ConvergenceWarning
+from modi_fast._batch.checkpoint import read_checkpoint
+from modi_fast._batch.gallery import Gallery
 from modi_fast._batch.neighbors import kneighbors
 from modi_fast._batch.pairwise import cdist, pdist
+from modi_fast._images.gradient import gradient
 from modi_fast._images.pair import distance, transport
 from modi_fast._images.reading import load_image
-from modi_fast._base.checks import ConvergenceWarning
 from modi_fast._solver.result import Transport
 from modi_fast._solver.solve import solve
 
 if TYPE_CHECKING:
-    from modi_fast._learn.estimators import ModiClassifier, ModiNeighborsTransformer
+    from modi_fast._learn.kernel import ModiKernel
+    from modi_fast._learn.neighbors import ModiClassifier, ModiNeighborsTransformer
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "ConvergenceWarning",
+    "Gallery",
     "ModiClassifier",
+    "ModiKernel",
     "ModiNeighborsTransformer",
     "Transport",
     "cdist",
     "distance",
+    "gradient",
     "kneighbors",
     "load_image",
     "pdist",
+    "read_checkpoint",
     "solve",
     "transport",
 ]
@@ -33,8 +41,8 @@ if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
         """Import scikit-learn only when an estimator is asked for."""
-        if name in ("ModiClassifier", "ModiNeighborsTransformer"):
-            return getattr(import_module("._learn.estimators", __name__), name)
+        if name in __all__:
+            return getattr(import_module("._learn.kernel" if name == "ModiKernel" else "._learn.neighbors", __name__), name)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

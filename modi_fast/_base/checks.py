@@ -87,7 +87,11 @@ def nonnegative(name: str, array: NDArray[Any]) -> tuple[Floats, float]:
 
 def by_position(name: str, values: Any, count: int | None = None) -> NDArray[Any]:
     """One label for each image, whatever index a pandas object has. A table must have one column."""
-    found = np.asarray(values if hasattr(values, "__array__") or not isinstance(values, Iterable) else list(values))
+    if hasattr(values, "__array__") or isinstance(values, str) or not isinstance(values, Iterable):
+        found = np.asarray(values)
+    else:
+        listed = list(values)  # NumPy would turn the numbers and NaN among text into text.
+        found = np.array(listed, object if len({isinstance(each, str) for each in listed}) > 1 else None)
     found = found[:, 0] if found.shape[1:] == (1,) else found
     if found.ndim != 1:
         raise ValueError(f"{name} must have one entry for each image, got shape {found.shape}")

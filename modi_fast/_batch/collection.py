@@ -40,6 +40,19 @@ class Collection:
             }
         )
 
+    def check(self, count: int, precision: type[np.floating[Any]]) -> None:
+        """Refuse arrays from outside that do not fit each other, before a kernel sees them."""
+        shapes = self.arrays["shapes"]
+        if shapes.shape != (count, 2) or shapes.dtype != np.int64 or shapes.min(initial=1) < 1:
+            raise ValueError("the images' shapes are not sound")
+        kinds = {"shapes": np.int64, "masses": precision, "colours": precision, "embedding": np.float32}
+        for name, array in self.arrays.items():
+            rows = self.offsets[-1] if name in _FOR_EACH_PIXEL else count
+            if (len(array), array.ndim, array.dtype) != (rows, 1 + (name != "weights"), kinds.get(name, np.float64)):
+                raise ValueError(f"{name} has shape {array.shape} and dtype {array.dtype}")
+            if array.size and not np.isfinite([array.min(), array.max()]).all():
+                raise ValueError(f"{name} holds NaN or infinity")
+
     def __len__(self) -> int:
         return len(self.arrays["shapes"])
 
@@ -79,6 +92,9 @@ class Collection:
         Room costs no memory until it is filled.
         """
         if not len(other):
+            return
+        if not (len(self) or expected):
+            self.arrays, self._offsets = dict(other.arrays), None
             return
         grown, growth = {}, max(2.0, 1.1 * expected / (len(self) + len(other)))
         for name, more in other.arrays.items():

@@ -143,7 +143,8 @@ class PairJob:
     def seconds(self) -> float:
         """A guess at a pair's time."""
         columns = self.rows if self.columns is None else self.columns
-        return pair_seconds(self.rows, columns, self.options) * (1 if self.measure is compare else 30)
+        slowness = 1 if self.measure is compare else 30
+        return pair_seconds(self.rows.mean_pixels, columns.mean_pixels, self.options) * slowness
 
     def pair(self, index: int) -> tuple[int, int]:
         if self.columns is not None:
@@ -162,10 +163,10 @@ class PairJob:
         return values, converged
 
 
-def pair_seconds(rows: Collection, columns: Collection, options: Options) -> float:
-    """A guess at a pair's time."""
+def pair_seconds(rows: float, columns: float, options: Options) -> float:
+    """A guess at the time for two images of so many pixels."""
     is_slow = options.linear_solver in ("umfpack", "superlu") or options.method != "accelerated" or options.tol < 1e-4
-    return (1e-4 + 4e-9 * rows.mean_pixels * columns.mean_pixels) * (10 if is_slow else 1)
+    return (1e-4 + 4e-9 * rows * columns) * (10 if is_slow else 1)
 
 
 def block_size(job: PairJob, workers: int) -> int:

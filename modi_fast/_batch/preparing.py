@@ -17,7 +17,9 @@ import numpy as np
 from modi_fast._base.checks import warn
 from modi_fast._base.options import Options
 from modi_fast._batch.collection import Collection
+from modi_fast._batch.embedding import embedded
 from modi_fast._batch.reporting import progress_bar
+from modi_fast._batch.shortlist import Index
 from modi_fast._batch.workers import Workers
 from modi_fast._images.features import Features, check_channels, extract, precision
 from modi_fast._images.loading import Reading
@@ -76,9 +78,16 @@ class Prepared:
         return Prepared(self.options, self.images.take(indices), names, digests)
 
     def extend(self, other: "Prepared") -> None:
+        for images in (self.images, other.images):
+            embedded(images, self.options)
         self.images.extend(other.images)
         self.names += other.names
         self.digests += other.digests
+        vars(self).pop("index", None)
+
+    @cached_property
+    def index(self) -> Index:
+        return Index(self.images, self.options)
 
     @property
     def digest(self) -> str:
@@ -99,10 +108,17 @@ class Prepared:
 
 
 def prepare(
-    images: object, name: str, options: Options, workers: Workers | None = None, reading: Reading = USUAL_READING
+    images: object,
+    name: str,
+    options: Options,
+    workers: Workers | None = None,
+    reading: Reading = USUAL_READING,
+    first: int = 0,
 ) -> Prepared:
+    """Images that are no files are called `name`, with their place counted from `first`."""
+
     def each(index: int, image: object) -> Described:
-        return describe(read(image, f"{name}[{index}]", options, reading), options)
+        return describe(read(image, f"{name}[{first + index}]", options, reading), options)
 
     items = each_image(images, name)
     return Prepared.of(load_each(each, items, workers), options, length_hint(items))

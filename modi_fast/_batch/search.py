@@ -19,10 +19,10 @@ from modi_fast._batch.pairwise import BLOCK_SECONDS, BLOCKS_PER_WORKER, pair_sec
 from modi_fast._batch.preparing import Prepared
 from modi_fast._batch.reporting import progress_bar, warn_of_unconverged
 from modi_fast._batch.resuming import Resumed, Run
-from modi_fast._batch.shortlist import pick
 from modi_fast._batch.workers import Workers
 from modi_fast._images.pair import compare
 from modi_fast._images.screening import excess_bounds, has_bounds, screen
+from modi_fast._solver.linear import require
 
 # With fewer queries than this for each worker, the candidates are split among the workers too.
 QUERIES_PER_WORKER = 2
@@ -114,6 +114,7 @@ def search(
     if goal.k is not None and goal.k > most:
         counted = "gallery images" if queries is not None else "other gallery images"
         raise ValueError(f"k must be at most {max(most, 0)}, the number of {counted}, got {goal.k}")
+    require(options.linear_solver)
     found: dict[int, Block] = {}
     with ExitStack() as stack:
         store = None
@@ -149,9 +150,9 @@ def _answers(
     images, options, count = None if queries is None else queries.images, gallery.options, len(gallery)
     shortlists = None
     if goal.shortlist is not None and goal.shortlist < count - (queries is None):
-        shortlists, count = pick(images, gallery.images, goal.shortlist, options), goal.shortlist
+        shortlists, count = gallery.index.pick(images, goal.shortlist), goal.shortlist
     solved = min(count, 2 * (goal.k or 1) + SCREENED * count) if has_bounds(options) else count
-    seconds = max(solved, 1) * pair_seconds(images or gallery.images, gallery.images, options)
+    seconds = max(solved, 1) * pair_seconds((images or gallery.images).mean_pixels, gallery.images.mean_pixels, options)
     parts = max(1, min(count, workers.count)) if len(missing) < QUERIES_PER_WORKER * workers.count else 1
     size = max(1, min(int(BLOCK_SECONDS / seconds), len(missing) // (BLOCKS_PER_WORKER * workers.count)))
     tasks = ((tuple(missing[i : i + size]), part) for i in range(0, len(missing), size) for part in range(parts))

@@ -132,6 +132,11 @@ def price_auxiliary_edges(network: Network, options: Options, count: int, deares
     network.ground_cost, network.cost_scale = tau / 2, scale or tau
 
 
+def is_priced_by_dearest(network: Network, options: Options) -> bool:
+    """Whether u2's edges follow the cost of an edge that would not soon be trimmed, and give way to another."""
+    return network.cost_scale < options.tau
+
+
 def count_edges(network: Network) -> int:
     """All edges, listed or not, with those to u1 and u2."""
     pixel_edges = network.n_listed if network.source is None else network.source.survey[0]

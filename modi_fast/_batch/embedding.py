@@ -1,0 +1,2 @@
+REVISION = 1
+def embedded(images, options): return images

@@ -1,0 +1,147 @@
+"""Images that are read once and searched many times."""
+
+from typing import Any, Self
+
+from numpy.typing import ArrayLike, NDArray
+
+from modi_fast._base.checks import by_position
+from modi_fast._base.files import WholeFile
+from modi_fast._base.options import Options, lists_options
+from modi_fast._base.pickling import Stored
+from modi_fast._base.types import Floats, Images, Indices, Method, Model, PathLike, Size, SolverName
+from modi_fast._batch import gallery_file
+from modi_fast._batch.contents import Contents
+from modi_fast._batch.embedding import embedded
+from modi_fast._batch.preparing import Prepared
+from modi_fast._batch.search import Goal, search, stacked
+from modi_fast._batch.workers import Workers
+from modi_fast._solver.linear import require
+
+
+@lists_options
+class Gallery(Stored):
+    """Images that are read and described once, to be searched, added to and saved.
+
+    Parameters
+    ----------
+    images : list of images, or array
+        It may be empty, or an iterator: only the descriptions are kept.
+    labels : array (len(images),), optional
+    n_jobs, progress
+        As for `pdist`, here and in the methods.
+    {options}
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> dark, light = np.full((4, 4), 10), np.full((4, 4), 200)
+    >>> gallery = Gallery([dark, light], ["dark", "light"])
+    >>> distances, indices = gallery.kneighbors([light - 20])
+    >>> gallery.labels[indices].tolist()
+    [['light']]
+    """
+
+    def __init__(
+        self,
+        images: Images,
+        labels: ArrayLike | None = None,
+        *,
+        n_jobs: int | None = None,
+        progress: bool = False,
+        model: Model = "paper",
+        theta: float = 0.25,
+        tau: float = 0.125,
+        beta: float = 1.0,
+        alpha: float = 0.5,
+        sigma: float = 0.5,
+        grayscale: bool = False,
+        normalize: bool = False,
+        data_range: float | None = None,
+        size: Size = None,
+        pool: int | None = None,
+        method: Method = "accelerated",
+        tol: float | None = None,
+        dt: float = 0.5,
+        linear_solver: SolverName = "auto",
+        prune: bool = True,
+        max_iter: int | None = None,
+    ) -> None:
+        options = Options.checked(locals())
+        require(options.linear_solver)
+        self._contents = Contents(Prepared.of([], options))
+        self.add(images, labels, n_jobs=n_jobs, progress=progress)
+
+    def __len__(self) -> int:
+        return len(self._contents.prepared)
+
+    def __repr__(self) -> str:
+        return f"Gallery({len(self):,} images, model={self._contents.prepared.options.model!r})"
+
+    @property
+    def names(self) -> list[str]:
+        """Each file's path as it was given, and "images[i]" for the others."""
+        return list(self._contents.prepared.names)
+
+    @property
+    def labels(self) -> NDArray[Any] | None:
+        """One for each image, if they were given."""
+        return self._contents.labels
+
+    def add(
+        self, images: Images, labels: ArrayLike | None = None, *, n_jobs: int | None = None, progress: bool = False
+    ) -> Self:
+        """Append images, which get the next indices. After an error the gallery is as it was."""
+        found = None if labels is None else by_position("labels", labels)
+        added = self._contents.read(images, "images", Workers(n_jobs, progress), len(self))
+        embedded(added.images, added.options)
+        self._contents.extend(added, None if found is None else by_position("labels", found, len(added)))
+        return self
+
+    def kneighbors(
+        self,
+        queries: Images | None = None,
+        k: int = 1,
+        *,
+        shortlist: int | None = None,
+        checkpoint: PathLike | None = None,
+        n_jobs: int | None = None,
+        progress: bool = False,
+    ) -> tuple[Floats, Indices]:
+        """As `modi_fast.kneighbors`. With no `queries`, each image's neighbours, without itself."""
+        return stacked(self._search(queries, Goal.nearest(k, shortlist), Workers(n_jobs, progress), checkpoint), k)
+
+    def radius_neighbors(
+        self,
+        queries: Images | None,
+        radius: float,
+        *,
+        shortlist: int | None = None,
+        checkpoint: PathLike | None = None,
+        n_jobs: int | None = None,
+        progress: bool = False,
+    ) -> tuple[list[Floats], list[Indices]]:
+        """For each query, an array of the distances up to `radius`, nearest first, and one of their indices."""
+        return self._search(queries, Goal.within(radius, shortlist), Workers(n_jobs, progress), checkpoint)
+
+    def _search(
+        self, queries: Images | None, goal: Goal, workers: Workers, checkpoint: PathLike | None
+    ) -> tuple[list[Floats], list[Indices]]:
+        rows = None if queries is None else self._contents.read(queries, "queries", workers)
+        return search(rows, self._contents.prepared, goal, workers, checkpoint)
+
+    def save(self, path: PathLike) -> None:
+        """Write one file, with no pickle in it. An earlier one is replaced only once this one is whole."""
+        gallery_file.save(self._contents, WholeFile(path))
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        """Read a file from `save` or from ``modi-fast index``. It needs none of the images' files."""
+        gallery = cls.__new__(cls)
+        gallery._contents = gallery_file.load(path)
+        return gallery
+
+    def _to_state(self) -> dict[str, Any]:
+        return {"arrays": gallery_file.to_arrays(self._contents)}
+
+    def _from_state(self, state: dict[str, Any], version: int) -> None:
+        self._contents = gallery_file.from_arrays(state["arrays"])

@@ -1,0 +1,141 @@
+"""The derivative of the distance by each image's values, from one finished run.
+
+By the envelope theorem the optimal flux may be held fixed: dJ/dS is Gamma times the potentials, and dJ/dC_e is
+||P_e|| ** Gamma. The rest is the chain rule, back through `from_images`, `extract` and `read`.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from modi_fast._base.options import Options, lists_options
+from modi_fast._base.types import Floats, Method, Model, Size, SolverName
+from modi_fast._images import pullbacks
+from modi_fast._images.features import Features, check_channels, extract
+from modi_fast._images.mistakes import warn_of_likely_mistakes
+from modi_fast._images.network import pixel_costs
+from modi_fast._images.pair import run_pair
+from modi_fast._images.reading import Picture, array_scale, image_array, read
+from modi_fast._images.sources import is_encoded
+from modi_fast._solver.linear import require
+from modi_fast._solver.result import warn_of_cap
+from modi_fast._solver.sensitivity import Sensitivity, sensitivity
+
+
+@lists_options
+def gradient(
+    a: ArrayLike,
+    b: ArrayLike,
+    *,
+    model: Model = "paper",
+    theta: float = 0.25,
+    tau: float = 0.125,
+    beta: float = 1.0,
+    alpha: float = 0.5,
+    sigma: float = 0.5,
+    grayscale: bool = False,
+    normalize: bool = False,
+    data_range: float | None = None,
+    size: Size = None,
+    pool: int | None = None,
+    method: Method = "accelerated",
+    tol: float | None = None,
+    dt: float = 0.5,
+    linear_solver: SolverName = "auto",
+    prune: bool = True,
+    max_iter: int | None = None,
+) -> tuple[float, Floats, Floats]:
+    """The distance, and its derivative by each value of both images.
+
+    The distance has kinks, where this is one of its slopes, and it jumps where the other image
+    becomes the heavier. There is no gradient for "features", for beta over 1 or for "euler".
+
+    Parameters
+    ----------
+    a, b : array (h, w) or (h, w, channels)
+        A file stands for the array that `load_image` makes of it.
+    {options}
+
+    Returns
+    -------
+    value : float
+        That of `distance`.
+    by_a, by_b : ndarray
+        float64, in the shapes and units of the arrays given. Identical images give zeros.
+
+    Examples
+    --------
+    >>> value, by_a, by_b = gradient([[10.0]], [[30.0]], theta=0, tau=1)
+    >>> by_a.shape, bool(by_a[0, 0] < by_b[0, 0])
+    ((1, 1), True)
+    """
+    options = differentiable(Options.checked(locals()))
+    pictures = read(a, "a", options), read(b, "b", options)
+    warn_of_likely_mistakes(pictures, options)
+    value, converged, slopes = differentiate(pictures, options)
+    if not converged:
+        warn_of_cap(options)
+    by_a, by_b = (in_given_terms(slope, image, options) for slope, image in zip(slopes, (a, b), strict=True))
+    return value, by_a, by_b
+
+
+def differentiable(options: Options) -> Options:
+    if options.model == "features":
+        raise ValueError('model="features" has no gradient: its descriptors are not differentiated; use another model')
+    if options.beta > 1:
+        raise ValueError(
+            f"beta={options.beta:g} has no gradient: over 1 the value is a local minimum, which jumps; use beta <= 1"
+        )
+    if options.method == "euler":
+        raise ValueError('method="euler" has no gradient: it stops short of the optimum, where the formula holds')
+    require(options.linear_solver)
+    return options
+
+
+def in_given_terms(slope: Floats, image: Any, options: Options) -> Floats:
+    """From the slope by a picture's pixels to that by the array that it was read from."""
+    if is_encoded(image):
+        return slope
+    array = image_array("the image", image)
+    slope = pullbacks.area_average(slope, array.shape[0], array.shape[1]) * array_scale(array, options)
+    return slope.reshape(np.shape(image))
+
+
+def differentiate(pictures: tuple[Picture, Picture], options: Options) -> tuple[float, bool, list[Floats]]:
+    """The distance, whether its run converged, and its slopes by the two pictures' pixels."""
+    a, b = (extract(picture.pixels, options, picture.name) for picture in pictures)
+    check_channels(a, b, pictures[0].name, pictures[1].name)
+    if (rule := run_pair(a, b, options)) is None:
+        return 0.0, True, [np.zeros(picture.pixels.shape) for picture in pictures]
+    value, found, order = rule.value(), sensitivity(rule), -1 if rule.network.swapped else 1
+    by_masses, by_colours = found.masses[::order], _by_colours(found, *(a, b)[::order], options)[::order]
+    sides = zip(pictures, (a, b), by_masses, by_colours, strict=True)
+    slopes = [pullbacks.extract(picture.pixels, *rest, options) for picture, *rest in sides]
+    return value, rule.converged, slopes
+
+
+def _by_colours(found: Sensitivity, light: Features, heavy: Features, options: Options) -> list[Floats]:
+    """dJ by each side's colours, as (pixels, features)."""
+    sides = [image.colours[:, : len(image.masses)] for image in (light, heavy)]
+    costs = pixel_costs(light, heavy, options, options.tau)
+    rows, columns, loads = found.rows, found.columns, found.loads
+    if found.by_dearest:
+        row, column = costs.dearest_pair()
+        rows, columns, loads = np.append(rows, row), np.append(columns, column), np.append(loads, found.by_dearest)
+    gaps, pulls = sides[0].take(rows, 1) - sides[1].take(columns, 1), loads * costs.colour_weight
+    if options.model == "lab":
+        lengths = np.sqrt(np.square(gaps).sum(axis=0))
+        pulls = gaps * (pulls / np.where(lengths > 0, lengths, 1))
+    else:
+        # Every cost is divided by the largest difference, so that pair pulls the other way.
+        row, column = costs.furthest_pair()
+        widest = sides[0][:, [row]] - sides[1][:, [column]]
+        pull = -(pulls * np.abs(gaps)).sum() / (np.abs(widest).sum() or 1)
+        rows, columns = np.append(rows, row), np.append(columns, column)
+        pulls = np.sign(np.hstack([gaps, widest])) * np.append(pulls, pull)
+    return [_summed(rows, pulls, len(light.masses)), -_summed(columns, pulls, len(heavy.masses))]
+
+
+def _summed(pixels: NDArray[Any], pulls: Floats, count: int) -> Floats:
+    return np.column_stack([np.bincount(pixels, feature, count) for feature in pulls])
