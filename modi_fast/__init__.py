@@ -42,7 +42,9 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> Any:
         """Import scikit-learn only when an estimator is asked for."""
         if name in __all__:
-            return getattr(import_module("._learn.kernel" if name == "ModiKernel" else "._learn.neighbors", __name__), name)
+            return getattr(
+                import_module("._learn.kernel" if name == "ModiKernel" else "._learn.neighbors", __name__), name
+            )
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

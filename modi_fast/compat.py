@@ -124,7 +124,9 @@ class MODI:
     def _set_up(self) -> tuple[kernels.Network, Options]:
         if self.c is not self._extended:
             self._given = self.c
-        x, y, costs = problem = _network.check_problem(self.x, self.y, checks.real_array("c", self._given), ("x", "y", "c"))
+        x, y, costs = problem = _network.check_problem(
+            self.x, self.y, checks.real_array("c", self._given), ("x", "y", "c")
+        )
         cap = 2**62 if self.time_tol == math.inf else checks.number("time_tol", self.time_tol, 0)
         options = Options.checked(
             {

@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any, TypeAlias, get_args
 
 import numpy as np
@@ -11,10 +10,11 @@ from numpy.typing import ArrayLike
 from modi_fast._base import checks
 from modi_fast._base.options import Options
 from modi_fast._base.types import Images, Method, Model, PathLike, Size, SolverName
-from modi_fast._batch.collection import read_all
+from modi_fast._batch.preparing import read_all
 from modi_fast._batch.workers import Workers
-from modi_fast._learn.metrics import PARAMETERS, Metric, Metrics
-from modi_fast._learn.protocol import Evaluation, Protocol
+from modi_fast._images.mistakes import warn_of_likely_mistakes
+from modi_fast._learn.metrics import PARAMETERS, Metric, Metrics, options_for
+from modi_fast._learn.protocol import Decision, Evaluation, Protocol, has_choice
 
 __all__ = ["Evaluation", "evaluate"]
 
@@ -25,7 +25,10 @@ def evaluate(
     images: Images,
     labels: ArrayLike,
     *,
+    test_images: Images | None = None,
+    test_labels: ArrayLike | None = None,
     metric: Metric = "multicommodity",
+    rule: Decision = "vote",
     k: int | Sequence[int] = 1,
     epsilon: Values = 100.0,
     splits: int = 100,
@@ -52,7 +55,7 @@ def evaluate(
     prune: bool = True,
     max_iter: int | None = None,
 ) -> Evaluation:
-    """Score nearest-neighbour classification over repeated stratified splits.
+    """Score classification over repeated stratified splits, or on a fixed one.
 
     Where `theta`, `tau`, `beta`, `epsilon` or `k` has several values, each split chooses among
     them by cross-validation on its training images alone. Each distance matrix is computed once,
@@ -62,11 +65,17 @@ def evaluate(
     ----------
     images : list of images, or array
     labels : array (len(images),)
+    test_images, test_labels : optional
+        Test these, and train on all of `images`. `splits` and `test_size` are then not used.
     metric : str
         "multicommodity"; "unicommodity", which compares the luma; "sinkhorn-rgb" or
-        "sinkhorn-grey", which need POT; "pixel-l1"; or "histogram".
+        "sinkhorn-grey", which need POT; "pixel-l1"; "histogram"; or the stronger "root-histogram"
+        and "histogram-hog", which see every image at 64 x 64.
+    rule : {"vote", "linear"}
+        The vote of the k nearest, or ridge regression on exp(-distance / mean distance) to the
+        training images, with its penalty chosen by leave-one-out cross-validation.
     k, theta, tau, beta, epsilon : number or sequence
-        Sinkhorn's regularization is 1 / `epsilon`. A metric ignores those that it does not have.
+        Sinkhorn's regularization is 1 / `epsilon`. A metric or rule ignores those that it does not have.
     splits : int
     test_size : float in (0, 1)
         The share of each class that is tested, rounded up. One image always stays for training.
@@ -94,15 +103,22 @@ def evaluate(
     names = PARAMETERS[metric]
     settings = [dict(zip(names, values, strict=True)) for values in itertools.product(*map(grid.__getitem__, names))]
     ks = sorted(_each("k", k, lambda value: checks.integer("k", value)))
-    protocol, workers = Protocol(labels, splits, test_size, folds, seed), Workers(n_jobs, progress)
+    if (test_images is None) != (test_labels is None):
+        raise ValueError("give both test_images and test_labels, or neither")
+    protocol, workers = Protocol(labels, splits, test_size, folds, seed, test_labels, rule), Workers(n_jobs, progress)
+    ks = ks if rule == "vote" else []
     protocol.check(len(settings), ks)
-    Metrics.require(metric, options)
-    pictures = read_all(images, "images", options, workers.threads)
-    if len(pictures) != len(protocol.codes):
-        raise ValueError(
-            f"there are {len(pictures)} images and {len(protocol.codes)} labels; the numbers must be equal"
-        )
-    metrics = Metrics(pictures, replace(options, size=None, pool=None), workers, checkpoint_dir)
+    options = options_for(metric, options)
+    pictures = read_all(images, "images", options, workers)
+    checks.by_position("labels", protocol.codes[: protocol.n_training], len(pictures))
+    if test_images is not None:
+        pictures += read_all(test_images, "test_images", options, workers)
+        checks.by_position("test_labels", protocol.codes[protocol.n_training :], len(pictures) - protocol.n_training)
+    warn_of_likely_mistakes(pictures, options)
+    needs_training = rule == "linear" or has_choice(len(settings), ks)
+    metrics = Metrics(
+        pictures, options, workers, checkpoint_dir, protocol.n_training, needs_training, max(ks, default=None)
+    )
     return protocol.run(metric, settings, ks, (metrics.matrix(metric, setting) for setting in settings))
 
 

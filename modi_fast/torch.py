@@ -76,7 +76,9 @@ class _Distance(torch.autograd.Function):
     def forward(ctx: Any, a: torch.Tensor, b: torch.Tensor, options: Options, workers: Workers) -> torch.Tensor:
         first, second = (batch.permute(0, 2, 3, 1).numpy(force=True) for batch in (a, b))
         values, *slopes = gradients(first, second, options, workers)
-        by_a, by_b = (torch.from_numpy(slope).permute(0, 3, 1, 2).to(x) for slope, x in zip(slopes, (a, b), strict=True))
+        by_a, by_b = (
+            torch.from_numpy(slope).permute(0, 3, 1, 2).to(x) for slope, x in zip(slopes, (a, b), strict=True)
+        )
         ctx.save_for_backward(a, b, by_a, by_b)
         return torch.from_numpy(values).to(a.device, torch.promote_types(a.dtype, b.dtype))
 

@@ -21,13 +21,17 @@ cdef inline double colour_distance(
     return distance
 
 
+cdef inline bint compares_all(Py_ssize_t channels, Py_ssize_t m, Py_ssize_t n) noexcept nogil:
+    return channels > 30 or (m + n) << (channels - 1) > 4 * m * n
+
+
 cdef double largest_l1_distance(
     const double[:, ::1] a, Py_ssize_t m, const double[:, ::1] b, Py_ssize_t n
 ) except -1 nogil:
     """The maximum over all pairs, from the extremes of the 2^(M-1) signed sums if those are fewer."""
     cdef Py_ssize_t channels = a.shape[0], i, j, signs
     cdef double largest = 0, low_a = 0, high_a = 0, low_b = 0, high_b = 0
-    if channels > 30 or (m + n) << (channels - 1) > 4 * m * n:
+    if compares_all(channels, m, n):
         for i in range(m):
             for j in range(n):
                 largest = greater(largest, colour_distance(a, i, b, j))
@@ -50,6 +54,24 @@ cdef int signed_sum_range(
             value = value + load4(&colours[k, i]) * <double> (1 - 2 * (signs >> k & 1))
         least, most = quad_min(least, value), quad_max(most, value)
     low[0], high[0] = quad_least(least), quad_greatest(most)
+    return 0
+
+
+cdef int signed_sum_extremes(
+    const double[:, ::1] colours, Py_ssize_t count, Py_ssize_t signs, Py_ssize_t* places
+) except -1 nogil:
+    """The pixels with the least and the greatest sum."""
+    cdef double least = INFINITY, most = -INFINITY, value
+    cdef Py_ssize_t i, k
+    places[0] = places[1] = 0
+    for i in range(count):
+        value = 0
+        for k in range(colours.shape[0]):
+            value += colours[k, i] * (1 - 2 * (signs >> k & 1))
+        if value < least:
+            least, places[0] = value, i
+        if value > most:
+            most, places[1] = value, i
     return 0
 
 
@@ -84,11 +106,16 @@ cdef struct Window:
     double squared_rise
 
 
+cdef struct Edge:
+    Py_ssize_t row, column
+    double cost
+
+
 cdef struct Walk:
     int32_t* starts  # out: compressed rows
     int32_t* columns
     double* costs
-    double* dearest
+    Edge* dearest
     double* across  # b's column positions
     double* offsets  # 1e-5, or infinity for the lanes past a line's end
     Window* windows  # scratch
@@ -146,16 +173,44 @@ cdef class PixelCosts:
         network.reserve(room)
         network.close_list(self.walk(network.arena, network.start, network.column, network.cost, NULL))
 
+    def furthest_pair(self):
+        """The two pixels whose colours have the largest L1 distance."""
+        cdef Py_ssize_t channels = self.a.colours.shape[0], m = self.a.size, n = self.b.size, i, j, signs
+        cdef Py_ssize_t row = 0, column = 0
+        cdef Py_ssize_t[2] of_a, of_b
+        cdef const double[:, ::1] a = self.a.colours, b = self.b.colours
+        cdef double largest = -1
+        if compares_all(channels, m, n):
+            for i in range(m):
+                for j in range(n):
+                    if colour_distance(a, i, b, j) > largest:
+                        largest, row, column = colour_distance(a, i, b, j), i, j
+            return row, column
+        for signs in range(1 << (channels - 1)):
+            signed_sum_extremes(a, m, signs, of_a)
+            signed_sum_extremes(b, n, signs, of_b)
+            for i in range(2):
+                if colour_distance(a, of_a[i], b, of_b[1 - i]) > largest:
+                    largest, row, column = colour_distance(a, of_a[i], b, of_b[1 - i]), of_a[i], of_b[1 - i]
+        return row, column
+
+    def dearest_pair(self):
+        """The two pixels of the dearest edge with C_ij < tau."""
+        return self.find_dearest()[1:3]
+
     def survey(self):
         """The number of edges with C_ij < tau, and the cost of the dearest, without storing them."""
+        return self.find_dearest()[::3]
+
+    cdef tuple find_dearest(self):
         cdef Arena arena = Arena()
-        cdef double dearest = 0
+        cdef Edge dearest = Edge(0, 0, 0)
         cdef Py_ssize_t room = self.b.size + SPARE
         count = self.walk(arena, arena.integers(self.a.size + 1), arena.integers(room), arena.doubles(room), &dearest)
-        return count, dearest
+        return count, dearest.row, dearest.column, dearest.cost
 
-    cdef long long walk(self, Arena arena, int32_t* starts, int32_t* columns, double* costs, double* dearest) except -1:
-        """Write the edges as compressed rows. With `dearest`, keep only that cost and one row at a time."""
+    cdef long long walk(self, Arena arena, int32_t* starts, int32_t* columns, double* costs, Edge* dearest) except -1:
+        """Write the edges as compressed rows. With `dearest`, keep only that edge and one row at a time."""
         cdef Py_ssize_t features = self.a.colours.shape[0], width = self.b.width, k
         cdef Walk walk = Walk(
             starts, columns, costs, dearest, arena.doubles(width + 3), arena.doubles(width + 3),
@@ -241,7 +296,8 @@ cdef inline long long walk_rows(PixelCosts pairs, Walk walk, Py_ssize_t features
                     count += append_below(cost, tau, j, walk.costs + count, walk.columns + count)
             if walk.dearest:
                 for k in range(count):
-                    walk.dearest[0] = greater(walk.dearest[0], walk.costs[k])
+                    if walk.costs[k] > walk.dearest.cost:
+                        walk.dearest[0] = Edge(i, walk.columns[k], walk.costs[k])
                 discarded, count = discarded + count, 0
         if walk.dearest:
             with gil:

@@ -39,7 +39,9 @@ def _explaining(client: Any) -> Iterator[None]:
     try:
         yield
     except KilledWorker:
-        raise BrokenExecutor(f"a block killed each Dask worker that tried it, as when memory runs out. {RESUMING}") from None
+        raise BrokenExecutor(
+            f"a block killed each Dask worker that tried it, as when memory runs out. {RESUMING}"
+        ) from None
     except Exception as error:
         if client.status == "running" and not isinstance(error, CancelledError | CommClosedError):
             raise

@@ -111,4 +111,6 @@ class Collection:
         chosen = np.asarray(indices, np.int64)
         counts = np.diff(self.offsets)[chosen]
         pixels = np.repeat(self.offsets[chosen] - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
-        return Collection({name: rows[pixels if name in _FOR_EACH_PIXEL else chosen] for name, rows in self.arrays.items()})
+        return Collection(
+            {name: rows[pixels if name in _FOR_EACH_PIXEL else chosen] for name, rows in self.arrays.items()}
+        )

@@ -22,8 +22,8 @@ class Contents:
     labels: NDArray[Any] | None = None
     reading: Reading = USUAL_READING
     extents: Extents = NO_EXTENTS
-    # For an index of a folder: where it was, and each file's size and time of change
-    root: str | None = None
+    # For an index of a folder: where that was and how it was labelled, and each file's size and time of change
+    origin: dict[str, Any] | None = None
     stamps: Indices | None = None
 
     def __post_init__(self) -> None:
@@ -36,8 +36,11 @@ class Contents:
     def read(self, images: object, name: str, workers: Workers, first: int = 0) -> Prepared:
         """Other images, fit to be compared with these."""
         others = prepare(images, name, self.prepared.options, workers, self.reading, first)
-        check_together(others, self.prepared, self.extents)
+        self.check(others)
         return others
+
+    def check(self, others: Prepared) -> None:
+        check_together(others, self.prepared, self.extents)
 
     def extend(self, added: Prepared, labels: NDArray[Any] | None) -> None:
         if not len(added):

@@ -1,2 +1,60 @@
+"""A short vector for each image, such that near images have near vectors.
+
+An image is a cloud of masses, placed by position and colour at the model's weights. Random Fourier features of
+the cloud compare two clouds through a Gaussian kernel: roughly, by the mass that finds no partner within `tau`.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from modi_fast._base.options import Options
+from modi_fast._base.types import Floats
+from modi_fast._batch.collection import Collection
+from modi_fast._images.features import Features, position_weight
+
+# Gallery files record this, and vectors of another revision are made anew.
 REVISION = 1
-def embedded(images, options): return images
+FREQUENCIES = 128
+# Set for the recall in benchmarks/search.py: the kernel's width as a share of tau, the weight
+# of the channels' totals, and a channel's usual largest difference, by which the L1 models divide.
+WIDTH, TOTALS, CONTRAST = 0.45, 0.5, 150
+# Pixels at a time
+_CHUNK = 4096
+# Single precision holds the squares of this.
+_LARGEST = 1e15
+
+
+def embedded(images: Collection, options: Options) -> Collection:
+    """The same collection, which from now on has the array "embedding"."""
+    if "embedding" not in images.arrays:
+        vectors = np.empty((len(images), 2 * FREQUENCIES + images.arrays["totals"].shape[1]), np.float32)
+        for index in range(len(images)):
+            vectors[index] = _embed(images.unpack(index), options)
+        images.arrays["embedding"] = vectors
+    return images
+
+
+@lru_cache(maxsize=8)
+def _frequencies(dimensions: int) -> NDArray[np.float32]:
+    """NumPy keeps the stream of this generator the same in every release."""
+    return np.random.RandomState(0).normal(size=(dimensions, FREQUENCIES)).astype(np.float32)
+
+
+def _embed(image: Features, options: Options) -> Floats:
+    masses, features = np.sqrt(np.einsum("ij,ij->i", image.masses, image.masses)), len(image.colours)
+    mass, waves = masses.sum(), np.zeros((2, FREQUENCIES))
+    if mass == 0:
+        return np.zeros(waves.size + len(image.totals))
+    places = np.indices(image.shape).reshape(2, -1) * (position_weight(options) / 2**0.5 / max(*image.shape, 2))
+    weight = options.theta / (1 if options.model in ("lab", "features") else CONTRAST * features**0.5)
+    points = np.vstack([places, weight * image.colours[:, : len(masses)]]) / (WIDTH * min(options.tau, 1))
+    points, shares = points.T.clip(-_LARGEST, _LARGEST).astype(np.float32), (masses / mass).astype(np.float32)
+    for first in range(0, len(masses), _CHUNK):
+        angles, part = points[first : first + _CHUNK] @ _frequencies(2 + features), shares[first : first + _CHUNK]
+        waves += part @ np.cos(angles), part @ np.sin(angles)
+    # Its length follows the mass alone, or an image of few colours would be far from everything.
+    vector: Floats = np.append(waves / np.linalg.norm(waves), TOTALS * image.totals / mass)
+    return vector * min(math.sqrt(mass), _LARGEST)

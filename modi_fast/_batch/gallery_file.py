@@ -53,7 +53,7 @@ def to_arrays(contents: Contents) -> dict[str, NDArray[Any]]:
         "reading": asdict(contents.reading),
         "extents": contents.extents,
         "embedding": embedding.REVISION,
-        "root": contents.root,
+        "origin": contents.origin,
         "names": prepared.names,
         "labels": labels.tolist() if labels is not None and labels.dtype.hasobject else None,
     }
@@ -88,7 +88,7 @@ def from_arrays(arrays: Mapping[str, NDArray[Any]]) -> Contents:
         labels,
         Reading(**header["reading"] | {"background": tuple(header["reading"]["background"])}),
         Extents(*map(tuple, header["extents"])),
-        header["root"],
+        header["origin"],
         stamps,
     )
 

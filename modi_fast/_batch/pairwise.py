@@ -13,8 +13,8 @@ from modi_fast._base.types import Floats, Images, Method, Model, PathLike, Size,
 from modi_fast._batch.checkpoint import Block, Checkpoint
 from modi_fast._batch.collection import Collection
 from modi_fast._batch.preparing import Prepared, check_together, prepare
-from modi_fast._batch.resuming import Resumed, Run
 from modi_fast._batch.reporting import progress_bar, warn_of_unconverged
+from modi_fast._batch.resuming import Resumed, Run
 from modi_fast._batch.workers import Workers
 from modi_fast._images.features import Features
 from modi_fast._images.pair import compare

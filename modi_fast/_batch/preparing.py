@@ -61,7 +61,9 @@ class Prepared:
     def of(cls, described: Iterable[Described], options: Options, expected: int = 0) -> "Prepared":
         whole, stream = cls(options, Collection.of([], precision(options)), [], []), iter(described)
         while batch := list(islice(stream, BATCH)):
-            first, name = (whole.images[0], whole.names[0]) if len(whole) else (batch[0].features, batch[0].picture.name)
+            first, name = (
+                (whole.images[0], whole.names[0]) if len(whole) else (batch[0].features, batch[0].picture.name)
+            )
             for picture, features, digest in batch:
                 check_channels(first, features, name, picture.name)
                 whole.pictures.append(picture)

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from itertools import islice
 from typing import Any
 
-from modi_fast._base.options import Options
 from modi_fast._base.checks import ConvergenceWarning, warn
+from modi_fast._base.options import Options
 
 NAMED_PAIRS = 10
 

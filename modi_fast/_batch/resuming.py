@@ -31,7 +31,9 @@ class Run:
 
     def header(self) -> Header:
         described = {"images": [side.digest for side in self.sides], "options": recorded(self.options)}
-        return described | {"pairs": math.prod(self.shape), "shape": list(self.shape), "revision": REVISION} | self.extras
+        return (
+            described | {"pairs": math.prod(self.shape), "shape": list(self.shape), "revision": REVISION} | self.extras
+        )
 
     def sides_in(self, found: Header, path: PathLike) -> list[Prepared]:
         """The images as a file with this header knows them, if it is this run's."""

@@ -106,6 +106,12 @@ class SearchJob:
         return [entry for entry in entries if entry[0] <= limit or not entry[2]]
 
 
+def search_run(queries: Prepared | None, gallery: Prepared, goal: Goal) -> Run:
+    sides = [gallery] if queries is None else [queries, gallery]
+    wanted = {name: value for name, value in asdict(goal).items() if value is not None}
+    return Run(sides, gallery.options, (len(sides[0]), goal.k or 0), {"search": wanted})
+
+
 def search(
     queries: Prepared | None, gallery: Prepared, goal: Goal, workers: Workers, checkpoint: PathLike | None = None
 ) -> tuple[list[Floats], list[Indices]]:
@@ -119,9 +125,7 @@ def search(
     with ExitStack() as stack:
         store = None
         if checkpoint is not None:
-            wanted = {name: value for name, value in asdict(goal).items() if value is not None}
-            run = Run([gallery] if queries is None else [rows, gallery], options, (len(rows), goal.k or 0), {"search": wanted})
-            store = Resumed(run, stack.enter_context(Checkpoint(checkpoint)))
+            store = Resumed(search_run(queries, gallery, goal), stack.enter_context(Checkpoint(checkpoint)))
             found = {block.start: block for block in store.read()}
             found = {query: block for query, block in found.items() if not store.retries or block.converged.all()}
             store.warn(len(found) < len(rows))

@@ -11,7 +11,7 @@ from contextlib import closing
 from functools import cache
 from itertools import chain, islice
 from pickle import PicklingError
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -83,7 +83,9 @@ class Workers:
         pool = ThreadPoolExecutor(self.count, initializer=kernels.stop_when, initargs=(stop,))
         try:
             while True:
-                pending |= {pool.submit(job, block): block for block in islice(blocks, QUEUED * self.count - len(pending))}
+                pending |= {
+                    pool.submit(job, block): block for block in islice(blocks, QUEUED * self.count - len(pending))
+                }
                 if not pending:
                     return
                 for future in wait(pending, return_when=FIRST_COMPLETED).done:

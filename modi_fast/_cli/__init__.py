@@ -1,16 +1,15 @@
 """The `modi-fast` command."""
 
+import argparse
 import os
 import sys
 import warnings
 from collections.abc import Sequence
+from concurrent.futures import BrokenExecutor
 
 from modi_fast import __version__
-from modi_fast._cli import classify as _classify
-from modi_fast._cli import demo as _demo
-from modi_fast._cli import distances as _distances
-from modi_fast._cli import evaluate as _evaluate
-from modi_fast._cli import plots as _plots
+from modi_fast._batch.workers import RESUMING
+from modi_fast._cli import classify, demo, distances, evaluate, index, neighbors, plots
 from modi_fast._cli.arguments import Parser
 
 INTERRUPTED = 130
@@ -24,9 +23,18 @@ def _parser() -> Parser:
     parser = Parser(prog="modi-fast", description="Multicommodity optimal transport distances between images.")
     parser.add_argument("--version", action="version", version=f"modi-fast {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (_demo, _distances, _classify, _evaluate, _plots):
+    for module in (demo, distances, index, neighbors, classify, evaluate, plots):
         module.register(commands)
     return parser
+
+
+def _resuming(args: argparse.Namespace) -> str:
+    for name in ("checkpoint", "checkpoint_dir"):
+        if getattr(args, name, None):
+            return f"Run the same command again to resume from {getattr(args, name)}."
+        if name in args:
+            return f"With --{name.replace('_', '-')}, the same command would resume where it stopped."
+    return "It has no checkpoint to resume from; run it again."
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -46,10 +54,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
-    except (ValueError, OSError, ImportError, MemoryError) as error:
+    except (ValueError, OSError, ImportError, MemoryError, BrokenExecutor) as error:
         if isinstance(error, OSError) and error.filename is not None:
             _say("error", f"{os.fsdecode(error.filename)}: {error.strerror}")
         else:
-            _say("error", str(error) or "out of memory; use a smaller --size or --tau, or a larger --pool")
+            message = str(error).replace(RESUMING, _resuming(args))
+            _say("error", message or "out of memory; use a smaller --size or --tau, or a larger --pool")
         return 1
     return 0

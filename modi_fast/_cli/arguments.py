@@ -1,15 +1,21 @@
 """The arguments that several commands take."""
 
 import argparse
+import logging
 import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from copy import copy
+from dataclasses import replace
+from pathlib import Path
 from typing import Any, NoReturn
 
 from modi_fast._base.options import METHODS, MODELS, OPTION_NAMES, SOLVERS, Options
 from modi_fast._base.types import Size
 from modi_fast._batch.workers import Workers
+from modi_fast._images.loading import Reading
+from modi_fast._images.reading import USUAL_READING
 
 CONNECT_SECONDS = 10
 
@@ -18,6 +24,18 @@ class Parser(argparse.ArgumentParser):
     def __init__(self, **settings: Any) -> None:
         # An abbreviation would stop working as soon as a later flag shared it.
         super().__init__(allow_abbrev=False, **settings)
+        self._is_mixing = False
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """Flags may also stand within a list of files."""
+        found, rest = super().parse_known_args(args, copy(namespace))
+        if not rest or self._is_mixing or self.get_default("run") is None:
+            return found, rest
+        self._is_mixing = True
+        try:
+            return self.parse_known_intermixed_args(args, namespace)
+        finally:
+            self._is_mixing = False
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: error: {' '.join(message.split())} (see --help)\n")
@@ -47,9 +65,14 @@ def add_options(parser: Parser, grid: bool = False) -> None:
     """An option that is not given stays out of the namespace. With `grid`, three of them take lists."""
     add = parser.add_argument_group("model", argument_default=argparse.SUPPRESS).add_argument
     swept: dict[str, Any] = {"type": number_list, "metavar": "X[,X...]"} if grid else {"type": float}
-    add("--size", type=_size, metavar="N|HxW", help="reduce the longer side to N (24), or to this shape")
+    add(
+        "--size",
+        type=_size,
+        metavar="N|HxW",
+        help="reduce the longer side to N (24), or to this shape; for features, the cells (8)",
+    )
     add("--pool", type=int, metavar="N", help="instead of --size, average blocks of N x N pixels")
-    add("--model", choices=MODELS, help="how colours are compared (paper)")
+    add("--model", choices=MODELS, help="what is compared (paper); features classifies best")
     add("--theta", **swept, help="the weight of colour against position (0.25)")
     add("--tau", **swept, help="trim the edges that cost this much (0.125)")
     add("--beta", **swept, help="from 0 to 2; higher values gather the flux (1)")
@@ -57,6 +80,10 @@ def add_options(parser: Parser, grid: bool = False) -> None:
     add("--sigma", type=float, help="the smoothing, in pixels (0.5)")
     add("--grayscale", action="store_true", help="compare the luma alone")
     add("--normalize", action="store_true", help="divide each image by its mass")
+    add = parser.add_argument_group("reading", argument_default=argparse.SUPPRESS).add_argument
+    add("--data-range", type=float, metavar="X", help="the value of white, such as 4095 for 12 bits in a 16-bit file")
+    add("--background", type=number_list, metavar="N|R,G,B", help="what shows through transparency (255)")
+    add("--no-icc", dest="icc", action="store_false", help="ignore colour profiles")
     add = parser.add_argument_group("solver", argument_default=argparse.SUPPRESS).add_argument
     add("--method", choices=METHODS, help="(accelerated)")
     add("--tol", type=float, help="the relative error (1e-3), or euler's absolute tolerance (1)")
@@ -78,20 +105,26 @@ def checked_options(args: argparse.Namespace) -> Options:
     return options
 
 
+def checked_reading(args: argparse.Namespace, otherwise: Reading = USUAL_READING) -> Reading:
+    levels = getattr(args, "background", otherwise.background)
+    reading = Reading.checked(getattr(args, "icc", otherwise.icc), levels[0] if len(levels) == 1 else levels)
+    return replace(reading, range_is_for_files="data_range" in args or otherwise.range_is_for_files)
+
+
+def add_checkpoint(parser: Parser) -> None:
+    parser.add_argument("--checkpoint", type=Path, metavar="FILE", help="store finished work here, and resume from it")
+
+
+def add_shortlist(parser: Parser) -> None:
+    parser.add_argument("--shortlist", type=int, metavar="N", help="search only N likely candidates: faster, not exact")
+
+
 def add_batch(parser: Parser) -> None:
     add = parser.add_argument_group("running").add_argument
-    add(
-        "-j",
-        "--jobs",
-        "--n-jobs",
-        type=int,
-        default=-1,
-        metavar="N",
-        help="worker processes (-1: every core)",
-    )
+    add("-j", "--jobs", "--n-jobs", type=int, default=-1, metavar="N", help="workers (-1: every core)")
     add("--scheduler", metavar="ADDRESS", help="work on the Dask cluster with this scheduler")
     add("--progress", action=argparse.BooleanOptionalAction, help="show a progress bar (on in a terminal)")
-    add("--skip-damaged", action="store_true", help="leave out and list the files that cannot be read")
+    add("--skip-damaged", action="store_true", help="leave out and list what cannot be read")
 
 
 @contextmanager
@@ -106,6 +139,9 @@ def workers_for(args: argparse.Namespace) -> Iterator[Workers]:
         from distributed import Client
     except ImportError as error:
         raise ImportError("--scheduler needs Dask: pip install distributed, or the extra [dask]") from error
+    # Dask logs a traceback for each try to reach a lost scheduler.
+    for name in ("distributed", "tornado", "asyncio"):
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     try:
         client = Client(args.scheduler, timeout=CONNECT_SECONDS)
     except (OSError, ValueError) as error:

@@ -3,17 +3,14 @@
 import csv
 import io
 import json
-import os
-import secrets
-import shutil
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
+from modi_fast._base.files import WholeFile
 from modi_fast._base.options import Options
 
 FORMAT_VERSION = 1
@@ -21,36 +18,14 @@ RESULT_SUFFIXES = (".npy", ".npz", ".csv")
 _FORMULA_STARTS = ("=", "+", "-", "@", "'", "\uff1d", "\uff0b", "\uff0d", "\uff20")
 
 
-class Destination:
-    """A file that is known to be writable, and that appears whole or not at all."""
-
-    def __init__(self, path: Path, suffixes: Sequence[str]) -> None:
-        self.suffix, self.path = path.suffix.lower(), Path(os.path.realpath(path))
-        if self.path.exists() and not self.path.is_file():
-            raise ValueError(f"cannot write {path}: it is a folder or a device")
+class Destination(WholeFile):
+    def __init__(self, path: Path, suffixes: Sequence[str], checkpoint: Path | None = None) -> None:
+        super().__init__(path)
+        self.suffix = path.suffix.lower()
         if self.suffix not in suffixes:
             raise ValueError(f"cannot write {path}: the name must end in one of {', '.join(suffixes)}")
-        self._draft = self.path.with_name(f".modi-fast-{secrets.token_hex(6)}.part")
-        if self.path.exists() and not os.access(self.path, os.W_OK):
-            raise ValueError(f"cannot write {path}: it is read-only")
-        try:
-            self._draft.touch(exist_ok=False)
-            self._draft.unlink()
-        except OSError as error:
-            raise ValueError(f"cannot write {path}: {error.strerror}") from None
-
-    @contextmanager
-    def open(self) -> Iterator[IO[bytes]]:
-        try:
-            with self._draft.open("xb") as file:
-                yield file
-                file.flush()
-                os.fsync(file.fileno())
-            if self.path.exists():
-                shutil.copymode(self.path, self._draft)
-            self._draft.replace(self.path)
-        finally:
-            self._draft.unlink(missing_ok=True)
+        if checkpoint is not None and checkpoint.resolve() == self.path:
+            raise ValueError(f"--checkpoint and --output must be different files, got {path} for both")
 
     def write_csv(self, header: Sequence[str], rows: Iterable[Sequence[object]], texts: Iterable[str]) -> None:
         """`texts` are the names in the rows. Spreadsheets need a byte-order mark if any is not ASCII."""

@@ -1,20 +1,24 @@
 """The command `plot`."""
 
 import argparse
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from modi_fast._base import checks
-from modi_fast._batch.collection import Prepared
+from modi_fast._batch.contents import Contents
 from modi_fast._batch.pairwise import distances
 from modi_fast._cli.arguments import add_batch, add_command, add_options, checked_options, given_options, workers_for
-from modi_fast._cli.inputs import add_labels, read_files
+from modi_fast._cli.inputs import Reader, open_index, read_pair
+from modi_fast._cli.labels import add_labels, labelling
 from modi_fast._cli.output import Destination
 from modi_fast._datasets.dataset import NoLabels, load_dataset
-from modi_fast._datasets.folders import find_images
 from modi_fast._images.pair import transport
-from modi_fast._images.reading import read
+from modi_fast._images.reading import Picture, read
+from modi_fast._learn.protocol import Evaluation
 
 FIGURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg")
 DPI = 130
@@ -23,12 +27,7 @@ DPI = 130
 def register(commands: Any) -> None:
     about = "Draw flows, costs, convergence or a query's nearest images."
     kinds = commands.add_parser("plot", help=about, description=about).add_subparsers(metavar="KIND", required=True)
-    for name, run in (
-        ("flows", _flows),
-        ("costs", _costs),
-        ("convergence", _convergence),
-        ("nearest", _nearest),
-    ):
+    for name, run in (("flows", _flows), ("costs", _costs), ("convergence", _convergence), ("nearest", _nearest)):
         parser = add_command(kinds, name, run)
         parser.add_argument("a", type=Path, metavar="QUERY" if run is _nearest else "A")
         parser.add_argument("b", type=Path, metavar="GALLERY" if run is _nearest else "B")
@@ -45,7 +44,7 @@ def figure_file(path: Path) -> Destination:
     return Destination(path, FIGURE_SUFFIXES)
 
 
-def save(figure: Any, destination: Destination) -> None:
+def _save(figure: Any, destination: Destination) -> None:
     with destination.open() as file:
         figure.savefig(file, format=destination.suffix[1:], dpi=DPI)
 
@@ -56,17 +55,32 @@ def _figure(width: float, height: float) -> Any:
     return Figure((width, height), layout="constrained")
 
 
+def draw_scores(kind: str, results: list[Evaluation], destination: Destination) -> None:
+    """One panel for each result, by the function of `plot` that is called `kind`."""
+    from modi_fast import plot
+    from modi_fast.plot._scores import figure_size
+
+    widths, heights = zip(*(figure_size(kind, result) for result in results), strict=True)
+    figure = _figure(max(widths), sum(heights))
+    for result, ax in zip(
+        results, figure.subplots(len(results), squeeze=False, height_ratios=heights)[:, 0], strict=True
+    ):
+        getattr(plot, kind)(result, ax)
+    _save(figure, destination)
+
+
 def _flows(args: argparse.Namespace) -> None:
     """Each colour's flux between two images."""
     output, options = figure_file(args.output), checked_options(args)
     from modi_fast import plot
+    from modi_fast.plot._flows import figure_size
 
-    a, b = (read(path, str(path), options).pixels for path in (args.a, args.b))
-    result = transport(args.a, args.b, **given_options(args))
+    a, b = read_pair(args)
+    result = transport(a, b, **given_options(args))
     channels = result.flux.shape[1]
-    figure = _figure(2.6 * (channels + 2), 2.9)
-    plot.flows(a, b, result, figure.subplots(1, channels + 2), data_range=255)
-    save(figure, output)
+    figure = _figure(*figure_size(channels))
+    plot.flows(a, b, result, figure.subplots(1, channels + 2), model=options.model, names=(args.a.name, args.b.name))
+    _save(figure, output)
 
 
 def _costs(args: argparse.Namespace) -> None:
@@ -75,9 +89,9 @@ def _costs(args: argparse.Namespace) -> None:
     from modi_fast import plot
 
     figure = _figure(6, 5)
-    used = {name: getattr(options, name) for name in ("model", "theta", "tau", "sigma", "grayscale", "size", "pool")}
-    plot.cost_matrix(args.a, args.b, figure.subplots(), **used)
-    save(figure, output)
+    used = {name: getattr(options, name) for name in ("model", "theta", "tau", "sigma", "grayscale")}
+    plot.cost_matrix(*read_pair(args), figure.subplots(), **used)
+    _save(figure, output)
 
 
 def _convergence(args: argparse.Namespace) -> None:
@@ -86,27 +100,49 @@ def _convergence(args: argparse.Namespace) -> None:
     from modi_fast import plot
 
     figure = _figure(6, 4)
-    plot.convergence(transport(args.a, args.b, **given_options(args)), figure.subplots())
-    save(figure, output)
+    plot.convergence(transport(*read_pair(args), **given_options(args)), figure.subplots())
+    _save(figure, output)
 
 
 def _nearest(args: argparse.Namespace) -> None:
-    """A query, its nearest images, and its distance to the whole gallery, by class if there are labels."""
-    output, options, k = figure_file(args.output), checked_options(args), checks.integer("k", args.k)
+    """A query, its nearest images in a folder or an index, and its distance to all, by class if there are labels."""
+    output, k, index = figure_file(args.output), checks.integer("k", args.k), open_index(args.b, args)
     from modi_fast import plot
+    from modi_fast.plot._drawing import width_for
 
-    query = Prepared([args.a], "query", options)
-    try:
-        dataset = load_dataset(args.b, args.labels, args.encoding, args.label_column)
-        paths, labels = dataset.paths, dataset.labels
-    except NoLabels:
-        paths, labels = find_images(args.b), []
     with workers_for(args) as workers:
-        pictures = read_files(paths, list(map(str, paths)), options, workers, args.skip_damaged)
-        values = distances(query, Prepared(pictures.values(), "gallery", options), options, workers, None)
-    classes = [labels[index] for index in pictures] if labels else None
-    figure = _figure(9, 5.5)
-    above, below = figure.subplots(2, height_ratios=(2, 3))
-    plot.nearest(args.a, [paths[index] for index in pictures], values, above, k=k, labels=classes)
-    plot.landscape(values, below, k=k, labels=classes)
-    save(figure, output)
+        reader = Reader.of(args, workers, index)
+        query = reader.files([args.a], [args.a.name])
+        gallery = index or _read_gallery(args, reader)
+        if index is not None:
+            index.check(query)
+        values = distances([query, gallery.prepared], reader.options, workers)[0]
+    labels = None if gallery.labels is None else ["no label" if each is None else each for each in gallery.labels]
+    order = np.argsort(values, kind="stable")[:k].tolist()
+    paths = [Path((gallery.origin or {}).get("folder", ""), gallery.prepared.names[i]) for i in order]
+    first, *shown = (_thumbnail(path, reader) for path in (args.a, *paths))
+    figure = _figure(max(width_for(len(set(labels or ()))), 1.4 * len(order) + 1.6), 6.5)
+    above, below = figure.subplots(2, height_ratios=(4, 5))
+    plot.nearest(first, shown, values[order], above, k=k, labels=labels and [labels[i] for i in order])
+    plot.landscape(values, below, k=k, labels=labels)
+    _save(figure, output)
+
+
+def _read_gallery(args: argparse.Namespace, reader: Reader) -> Contents:
+    try:
+        dataset = load_dataset(args.b, labelling(args), args.skip_damaged)
+    except NoLabels:
+        return Contents(reader.places([args.b]), origin={"folder": args.b})
+    dataset.report()
+    return replace(reader.labelled(dataset), origin={"folder": dataset.root})
+
+
+def _thumbnail(path: Path, reader: Reader) -> Any:
+    """An index does not hold the pictures, and their files may have gone."""
+    from modi_fast.plot._drawing import THUMBNAIL
+
+    try:
+        return read(path, str(path), replace(reader.options, model="paper", size=THUMBNAIL, pool=None), reader.reading)
+    except OSError as error:
+        checks.warn(f"{path} is drawn blank: {error.strerror or error}")
+        return Picture(np.full((1, 1, 3), 225.0), str(path))

@@ -1,19 +1,30 @@
 """A labelled data set: a folder for each class, or images with a label file."""
 
-from collections.abc import Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
-from modi_fast._base.checks import warn
+from modi_fast._base.checks import some_of, warn
+from modi_fast._datasets.class_folders import Depth, by_folder
 from modi_fast._datasets.folders import find_images, is_hidden
-from modi_fast._datasets.label_file import Labels, NotALabelFile, read_labels
+from modi_fast._datasets.label_file import Labels, NoSuchColumn, NotALabelFile, UnclearLabels, read_labels
 
 LABEL_SUFFIXES = (".csv", ".tsv", ".txt", ".xls", ".xlsx")
-NAMED = 5
+_FOLDERS = "the names of the folders"
 
 
 class NoLabels(ValueError):
     """The folder has neither a label file nor folders of classes."""
+
+
+class Labelling(NamedTuple):
+    """What the user has said about the labels."""
+
+    file: Path | None = None
+    column: str | None = None
+    encoding: str | None = None
+    depth: Depth = None
 
 
 @dataclass(frozen=True)
@@ -22,59 +33,74 @@ class Dataset:
     paths: list[Path]
     labels: list[str]
     source: str
-    unlabelled: list[str]
+    unlabelled: list[Path]
     without_image: list[str]
+    notes: list[str]
+
+    def names(self, paths: list[Path]) -> list[str]:
+        return [path.relative_to(self.root).as_posix() for path in paths]
+
+    def report(self, fate: str = "are left out") -> None:
+        for note in self.notes:
+            warn(note)
+        if self.unlabelled:
+            warn(f"{len(self.unlabelled)} image(s) have no label and {fate}: {some_of(self.names(self.unlabelled))}")
+        if self.without_image:
+            warn(f"{len(self.without_image)} label(s) in {self.source} have no image: {some_of(self.without_image)}")
 
 
-def load_dataset(place: Path, label_file: Path | None, encoding: str | None, column: str | None) -> Dataset:
-    """`place` is the folder or its label file. A label file in the folder comes before its subfolders."""
-    if place.is_file() and label_file is None:
-        place, label_file = place.parent, place
-    images = find_images(place)
-    if label_file is not None:
-        source, labels = str(label_file), read_labels(label_file, images, encoding, column)
+def load_dataset(place: Path, how: Labelling, skip_damaged: bool = False, known: Collection[str] = ()) -> Dataset:
+    """`place` is the folder or its label file. `known` are the classes of a training set."""
+    if place.is_file() and how.file is None:
+        place, how = place.parent, how._replace(file=place)
+    return label(place, find_images(place, skip_damaged), how, known)
+
+
+def label(root: Path, images: list[Path], how: Labelling, known: Collection[str] = ()) -> Dataset:
+    """A label file in the folder comes before its subfolders, unless a depth is given."""
+    if how.depth is not None and (how.file or how.column):
+        raise ValueError("--class-depth takes the labels from folders, so it goes with no label file or --label-column")
+    if how.file is not None:
+        source, labels = str(how.file), read_labels(how.file, root, images, how.encoding, how.column)
     else:
-        source, labels = _discover(place, images, encoding, column)
-    unlabelled = [path.relative_to(place).as_posix() for i, path in enumerate(images) if i not in labels.of_image]
-    if unlabelled:
-        warn(f"{len(unlabelled)} image(s) have no label and are left out: {some_of(unlabelled)}")
-    if labels.without_image:
-        warn(f"{len(labels.without_image)} label(s) in {source} have no image: {some_of(labels.without_image)}")
+        source, labels = _discover(root, images, how, known)
     if not labels.of_image:
-        raise ValueError(f"no image in {place} has a label in {source}")
-    kept = sorted(labels.of_image)
+        raise ValueError(f"no image in {root} has a label in {source}")
+    kept, unlabelled = sorted(labels.of_image), [path for i, path in enumerate(images) if i not in labels.of_image]
     paths, names = [images[i] for i in kept], [labels.of_image[i] for i in kept]
-    return Dataset(place, paths, names, source, unlabelled, labels.without_image)
+    return Dataset(root, paths, names, source, unlabelled, labels.without_image, labels.notes)
 
 
-def some_of(names: Sequence[str]) -> str:
-    return ", ".join(names[:NAMED]) + (f" and {len(names) - NAMED} more" if len(names) > NAMED else "")
+def _sample(labels: Labels) -> str:
+    return f"{len(labels.of_image)} images as {some_of(list(dict.fromkeys(labels.of_image.values())), 3)}"
 
 
-def _by_folder(root: Path, images: list[Path]) -> Labels | None:
-    """The classes are the first level of folders at which the images part."""
-    parts = [path.relative_to(root).parts for path in images]
-    for level in range(max(map(len, parts)) - 1):
-        labels = {index: path[level] for index, path in enumerate(parts) if len(path) > level + 1}
-        if len(set(labels.values())) > 1:
-            return Labels(labels, [])
-    return None
-
-
-def _discover(root: Path, images: list[Path], encoding: str | None, column: str | None) -> tuple[str, Labels]:
-    folders, found, errors = _by_folder(root, images), {}, []
-    for path in sorted(root.iterdir()):
+def _discover(root: Path, images: list[Path], how: Labelling, known: Collection[str]) -> tuple[str, Labels]:
+    folders = by_folder([path.relative_to(root).parts[:-1] for path in images], how.depth, known)
+    found, errors = {}, []
+    for path in sorted(root.iterdir()) if how.depth is None else ():
         if path.suffix.lower() in LABEL_SUFFIXES and path.is_file() and not is_hidden(path.name):
             try:
-                found[str(path)] = read_labels(path, images, encoding, column)
-            except ValueError as error:
+                found[str(path)] = read_labels(path, root, images, how.encoding, how.column)
+            except (ValueError, OSError) as error:
                 errors.append(error)
-    faults = [error for error in errors if not isinstance(error, NotALabelFile)]
-    if len(found) > 1 and any(labels != next(iter(found.values())) for labels in found.values()):
-        raise ValueError(f"several files could hold the labels ({some_of(list(found))}); choose one with --labels")
-    if not found and folders is None:
-        reason = f": {(faults or errors)[0]}" if errors else "; give a folder for each class, or --labels FILE"
+    faults = [str(error) for error in errors if not isinstance(error, NotALabelFile)]
+    rivals = [
+        str(error) for error in errors if isinstance(error, UnclearLabels) and not isinstance(error, NoSuchColumn)
+    ]
+    if found and (rivals or any(labels != next(iter(found.values())) for labels in found.values())):
+        candidates = [f"{name} labels {_sample(labels)}" for name, labels in found.items()] + rivals
+        raise ValueError(f"several files could hold the labels; choose one with --labels. {'. '.join(candidates)}")
+    if not found and how.column is not None:
+        others = [*faults, *([f"without it, the folders label {_sample(folders)}"] if folders else [])]
+        start = "" if faults else f"--label-column needs a label file, and {root} has none; name one with --labels; "
+        raise ValueError((start + "; ".join(others)).removesuffix("; "))
+    if found:
+        source, labels = next(iter(found.items()))
+    elif folders is not None:
+        source, labels = _FOLDERS, folders
+    else:
+        reason = f": {'. '.join(faults) or errors[0]}" if errors else "; give a folder for each class, or --labels FILE"
         raise NoLabels(f"found no labels for {root}{reason}")
-    for fault in faults:
-        warn(f"not used for labels: {fault}")
-    return next(iter(found.items())) if found or folders is None else ("the names of the folders", folders)
+    labels.notes.extend(f"not used for labels: {fault}" for fault in faults)
+    return source, labels

@@ -4,13 +4,12 @@ The weights come from `benchmarks/tune_features.py`. Stored galleries and checkp
 gives, so other formulas would be another model.
 """
 
-from itertools import pairwise
+from functools import reduce
 
 import numpy as np
 
 from modi_fast._base import kernels
 from modi_fast._base.types import Floats, Size
-from modi_fast._images.reduction import area_average
 from modi_fast._images.smoothing import smooth
 
 CELLS, CELL_PIXELS, MOST_CELLS = 8, 8, 128 * 128
@@ -49,45 +48,54 @@ def working_shape(size: Size) -> tuple[int, int]:
 def describe(rgb: Floats) -> tuple[Floats, Floats]:
     """The masses (h, w, 4) and the descriptors (h, w, 14) of an image of `working_shape`, in single precision."""
     masses, terms = measure(rgb)
-    descriptors = np.concatenate([weight * terms[name] for name, weight in WEIGHTS.items()], axis=2)
-    return masses.astype(np.float32).astype(np.float64), descriptors.astype(np.float32).astype(np.float64)
+    descriptors = np.concatenate(
+        [weight * terms[name].reshape(-1, *masses.shape[1:]) for name, weight in WEIGHTS.items()]
+    )
+    first, second = (np.moveaxis(planes, 0, 2).astype(np.float32, order="C") for planes in (masses, descriptors))
+    return first.astype(np.float64), second.astype(np.float64)
 
 
 def measure(rgb: Floats) -> tuple[Floats, dict[str, Floats]]:
-    """The masses, and the descriptor's terms before they are weighted."""
-    lab = kernels.lab(rgb)
-    down, right = np.gradient(lab, axis=(0, 1))
+    """The masses, and the descriptor's terms before they are weighted. Here a vector's components come first."""
+    lab = np.ascontiguousarray(kernels.lab(rgb).transpose(2, 0, 1))
+    down, right = np.gradient(lab, axis=(1, 2))
     mean = _by_cell(lab)
-    light, colour, chroma = mean[..., :1], mean[..., 1:], _norm(mean[..., 1:])
-    outward = np.moveaxis(np.indices(mean.shape[:2]), 0, 2) - np.subtract(mean.shape[:2], 1) / 2
-    outward /= np.maximum(_norm(outward), 0.5)
-    slope = _by_cell(down[..., 1:]) * outward[..., :1] + _by_cell(right[..., 1:]) * outward[..., 1:]
-    strength, contours = _contours(down[..., :1], right[..., :1], outward)
+    chroma = _norm(*mean[1:])
+    outward = np.indices(chroma.shape) - (np.reshape(chroma.shape, (2, 1, 1)) - 1) / 2
+    outward /= np.maximum(_norm(*outward), 0.5)
+    slope = _by_cell(down[1:]) * outward[0] + _by_cell(right[1:]) * outward[1]
+    strength, contours = _contours(down[0], right[0], outward)
     terms = {
-        "lightness": light - 0.6 * light.mean(),
-        "colour": colour / np.sqrt(chroma + 4),
-        "colour contours": kernels.logarithm(_by_cell(_norm(down[..., 1:], right[..., 1:])) + 0.2),
-        "colour slope": slope / np.sqrt(_norm(slope) + 0.1),
+        "lightness": mean[0] - 0.6 * mean[0].mean(),
+        "colour": mean[1:] / np.sqrt(chroma + 4),
+        "colour contours": kernels.logarithm(_by_cell(_norm(*down[1:], *right[1:])) + 0.2),
+        "colour slope": slope / np.sqrt(_norm(*slope) + 0.1),
     }
     # The commodities are red, green, blue and contour. A cell weighs more if it is unlike the border.
-    tint = _by_cell(rgb) + 160
-    mix = np.concatenate([tint / _norm(tint), 0.2 * np.sqrt(strength)], axis=2)
+    tint = _by_cell(np.ascontiguousarray(rgb.transpose(2, 0, 1))) + 160
+    mix = np.array([*(tint / _norm(*tint)), 0.2 * np.sqrt(strength)])
     weight = (_unlike_border(mean) + 2) * np.sqrt(np.sqrt((chroma + 8) / (strength + 0.5)))
-    return mix * (weight * (MASS / weight.sum()) / _norm(mix)), terms | contours | _texture(lab[..., :1])
+    return mix * (weight * (MASS / weight.sum()) / _norm(*mix)), terms | contours | _texture(lab[0])
 
 
 def _by_cell(planes: Floats) -> Floats:
-    return area_average(planes, (planes.shape[0] // CELL_PIXELS, planes.shape[1] // CELL_PIXELS))
+    *others, height, width = planes.shape
+    bands = planes.reshape(-1, CELL_PIXELS, width).sum(axis=1)
+    sums: Floats = bands.reshape(*others, height // CELL_PIXELS, -1, CELL_PIXELS).sum(axis=-1)
+    return sums / CELL_PIXELS**2
 
 
-def _norm(*vectors: Floats) -> Floats:
-    """The length of these vectors joined, along the last axis."""
-    return np.sqrt(sum(np.square(each[..., k : k + 1]) for each in vectors for k in range(each.shape[-1])))
+def _norm(*components: Floats) -> Floats:
+    return np.sqrt(reduce(np.add, map(np.square, components)))  # type: ignore[no-any-return]
+
+
+def _blurred(plane: Floats, sigma: float) -> Floats:
+    return smooth(plane[..., None], sigma)[..., 0]
 
 
 def _doubled(down: Floats, right: Floats) -> Floats:
     """The square of right + i down: at twice the angle, opposite slopes are one orientation."""
-    return np.concatenate([right * right - down * down, 2 * right * down], axis=2)
+    return np.array([right * right - down * down, 2 * right * down])
 
 
 def _contours(down: Floats, right: Floats, outward: Floats) -> tuple[Floats, dict[str, Floats]]:
@@ -96,27 +104,26 @@ def _contours(down: Floats, right: Floats, outward: Floats) -> tuple[Floats, dic
     orientation = turned / (strength + 0.4)
     return strength, {
         "orientation": orientation,
-        "rays": (orientation * _doubled(outward[..., :1], outward[..., 1:])).sum(axis=2, keepdims=True),
-        "coherence": _norm(smooth(turned, 0.7)) / (smooth(strength, 0.7) + 0.4),
+        "rays": (orientation * _doubled(*outward)).sum(axis=0),
+        "coherence": _norm(*(_blurred(plane, 0.7) for plane in turned)) / (_blurred(strength, 0.7) + 0.4),
     }
 
 
 def _texture(light: Floats) -> dict[str, Floats]:
-    blurred = [light, *(smooth(light, sigma) for sigma in (0.8, 1.6, 3.2))]
-    bands = [np.abs(sharp - soft) for sharp, soft in pairwise(blurred)]
-    sizes = [_by_cell(band) for band in bands]
-    fine, middle, coarse = (kernels.logarithm(size + 0.2) for size in sizes)
+    bands = np.abs(np.diff([light, *(_blurred(light, sigma) for sigma in (0.8, 1.6, 3.2))], axis=0))
+    sizes = _by_cell(bands)
+    fine, middle, coarse = kernels.logarithm(sizes + 0.2)
     return {
         "texture": fine + middle,
         "fine grain": fine - middle,
         "coarse grain": middle - coarse,
-        "evenness": smooth((sizes[0] + 0.1) / np.sqrt(_by_cell(bands[0] ** 2) + 0.04), 1.0),
+        "evenness": _blurred((sizes[0] + 0.1) / np.sqrt(_by_cell(np.square(bands[0])) + 0.04), 1.0),
     }
 
 
 def _unlike_border(mean: Floats) -> Floats:
-    colours, is_border = mean * [0.4, 1, 1], np.ones(mean.shape[:2], bool)
+    colours, is_border = np.array([0.4 * mean[0], *mean[1:]]), np.ones(mean.shape[1:], bool)
     is_border[1:-1, 1:-1] = False
-    parts = np.array_split(colours.reshape(-1, 1, 3), 1 + is_border.size // 1024)
-    nearest = [np.sort(_norm(part - colours[is_border])[..., 0])[:, :ALIKE].mean(axis=1) for part in parts]
-    return np.concatenate(nearest).reshape(*is_border.shape, 1)
+    border, cells = colours[:, None, is_border], colours.reshape(3, -1, 1)
+    parts = (_norm(*(cells[:, first : first + 1024] - border)) for first in range(0, is_border.size, 1024))
+    return np.concatenate([np.sort(gaps)[:, :ALIKE].mean(axis=1) for gaps in parts]).reshape(is_border.shape)

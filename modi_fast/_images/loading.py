@@ -83,7 +83,9 @@ def _with_white(raster: Raster, data_range: float | None, is_for_files: bool, mi
         pass
     elif is_for_files and (is_deep or data_range < 255):
         if not fits(values, data_range):
-            raise ValueError(f"its values run from {values.min():g} to {values.max():g}, past data_range={data_range:g}")
+            raise ValueError(
+                f"its values run from {values.min():g} to {values.max():g}, past data_range={data_range:g}"
+            )
         white = data_range
     elif is_deep and data_range > 255 and (data_range < white if white else values.max() > 4):
         if fits(values, data_range):

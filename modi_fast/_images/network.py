@@ -43,12 +43,12 @@ def pixel_costs(a: Features, b: Features, options: Options, tau: float) -> kerne
     return kernels.PixelCosts(a.grid, b.grid, position_weight(options), options.theta, tau, euclidean)
 
 
-def dense_costs(a: Features, b: Features, options: Options) -> Floats:
-    """The whole (m, n) matrix C, for the callers that must return it."""
+def dense_costs(a: Features, b: Features, options: Options, like: kernels.PixelCosts | None = None) -> Floats:
+    """The whole (m, n) matrix C, for the callers that must return it. `like` gives another pair's weights."""
     m, n = len(a.masses), len(b.masses)
     _refuse_over(MAX_DENSE, m * n, "entries in their cost matrix", a, b, SHRINK)
     network = kernels.Network(a.supply, b.supply)
-    pixel_costs(a, b, options, np.inf).trim(network, m * n)
+    (pixel_costs(a, b, options, np.inf) if like is None else like.between(a.grid, b.grid)).trim(network, m * n)
     return network.costs.reshape(m, n).copy()
 
 
@@ -91,7 +91,11 @@ class PixelSource:
     def __init__(self, light: Features, heavy: Features, costs: kernels.PixelCosts, options: Options) -> None:
         self._light, self._heavy, self._costs, self._options = light, heavy, costs, options
         scan = kernels.Scan(costs)
-        self.list_promising, self.sample_steep, self.list_steep = scan.list_promising, scan.sample_steep, scan.list_steep
+        self.list_promising, self.sample_steep, self.list_steep = (
+            scan.list_promising,
+            scan.sample_steep,
+            scan.list_steep,
+        )
         self.grain = costs.position_weight / (min(max(light.shape), max(heavy.shape)) - 1 or 1)
 
     @cached_property
@@ -101,7 +105,11 @@ class PixelSource:
     def first_potentials(self, network: kernels.Network) -> Floats:
         light, heavy = halved(self._light), halved(self._heavy)
         coarse = _connect(light, heavy, self._costs.between(light.grid, heavy.grid), self._options)
-        coarse.ground_cost, coarse.hub_cost, coarse.cost_scale = network.ground_cost, network.hub_cost, network.cost_scale
+        coarse.ground_cost, coarse.hub_cost, coarse.cost_scale = (
+            network.ground_cost,
+            network.hub_cost,
+            network.cost_scale,
+        )
         potentials, hub = rough_potentials(coarse, replace(self._options, linear_solver="auto")), coarse.n_light
         rows = _doubled(potentials[:hub], light.shape, self._light.shape)
         columns = _doubled(potentials[hub + 1 : -1], heavy.shape, self._heavy.shape)

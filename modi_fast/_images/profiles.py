@@ -29,7 +29,9 @@ def _transform(profile: bytes) -> Any:
         mode = _MODES[profile[16:20]]
         # Without its cache, a transform may serve several threads.
         flags = ImageCms.Flags.NOCACHE | (ImageCms.Flags.NOOPTIMIZE if mode == "L" else 0)
-        transform = ImageCms.buildTransform(io.BytesIO(profile), ImageCms.createProfile("sRGB"), mode, "RGB", flags=flags)
+        transform = ImageCms.buildTransform(
+            io.BytesIO(profile), ImageCms.createProfile("sRGB"), mode, "RGB", flags=flags
+        )
     except (KeyError, OSError, ImageCms.PyCMSError) as error:
         raise UnusableProfile from error
     if mode == "CMYK":
@@ -59,7 +61,9 @@ def to_srgb(raster: Raster, white: float) -> Raster:
     if transform is None:
         return raster
     height, width, channels = raster.colours.shape
-    if transform.input_mode == "CMYK" or (transform.input_mode == "L" and channels == 3 and np.ptp(raster.colours, 2).any()):
+    if transform.input_mode == "CMYK" or (
+        transform.input_mode == "L" and channels == 3 and np.ptp(raster.colours, 2).any()
+    ):
         raise UnusableProfile
     pixels, step = np.empty((height, width, 3 + bool(raster.opacity)), np.uint8), max(1, STRIP // width)
     for top in range(0, height, step):

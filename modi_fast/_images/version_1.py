@@ -37,7 +37,9 @@ def from_file(file: IO[bytes], check_shape: ShapeCheck, icc: bool) -> Raster:
         check_shape(page.imagelength, page.imagewidth)
         pixels = np.moveaxis(page.asarray(), 0, 2) if page.axes == "SYX" else np.atleast_3d(page.asarray())
         white = int(np.iinfo(pixels.dtype).max) if pixels.dtype.kind == "u" else None
-        return Raster(upright(pixels, page.tags.valueof(ORIENTATION)), white, None if pixels.shape[2] % 2 else "straight")
+        return Raster(
+            upright(pixels, page.tags.valueof(ORIENTATION)), white, None if pixels.shape[2] % 2 else "straight"
+        )
 
 
 def white_level(pixels: NDArray[Any]) -> float:

@@ -1,4 +1,4 @@
-"""The square distance matrix of a data set, under each method that the paper compares."""
+"""The distances of a data set, under each method that is compared."""
 
 import hashlib
 import json
@@ -7,18 +7,31 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
+import numpy as np
+
 from modi_fast._base.options import Options
 from modi_fast._base.types import Floats, PathLike
-from modi_fast._batch.checkpoint import fingerprint
-from modi_fast._batch.collection import Prepared
-from modi_fast._batch.pairwise import Measure, distances
+from modi_fast._batch.pairwise import Measure, distances, matrix_run
+from modi_fast._batch.preparing import Prepared, describe
+from modi_fast._batch.resuming import Run
+from modi_fast._batch.search import Goal, search, search_run, stacked
 from modi_fast._batch.workers import Workers
+from modi_fast._images.features import check_channels
 from modi_fast._images.pair import compare
 from modi_fast._images.reading import Picture
-from modi_fast._learn import baselines as _baselines
-from modi_fast._solver import linear as _linear
+from modi_fast._learn import baselines
+from modi_fast._solver import linear
 
-Metric: TypeAlias = Literal["multicommodity", "unicommodity", "sinkhorn-rgb", "sinkhorn-grey", "pixel-l1", "histogram"]
+Metric: TypeAlias = Literal[
+    "multicommodity",
+    "unicommodity",
+    "sinkhorn-rgb",
+    "sinkhorn-grey",
+    "pixel-l1",
+    "histogram",
+    "root-histogram",
+    "histogram-hog",
+]
 
 PARAMETERS = {
     "multicommodity": ("theta", "tau", "beta"),
@@ -27,40 +40,76 @@ PARAMETERS = {
     "sinkhorn-grey": ("theta", "tau", "epsilon"),
     "pixel-l1": (),
     "histogram": (),
+    "root-histogram": (),
+    "histogram-hog": (),
 }
+
+
+def options_for(metric: str, options: Options) -> Options:
+    """Those with which a metric reads its images. One whose package is missing is refused before any work."""
+    linear.require(options.linear_solver)
+    if metric.startswith("sinkhorn"):
+        baselines.import_pot()
+    if metric in ("root-histogram", "histogram-hog"):
+        return replace(options, model="paper", size=baselines.BASELINE_SHAPE, pool=None)
+    return options if PARAMETERS[metric] or options.model != "features" else replace(options, model="paper")
 
 
 @dataclass(frozen=True)
 class Metrics:
+    """A matrix has a row for each picture, and a column for each of the first `n_training`.
+
+    With a fixed split, what the protocol will not look at is left out: the distances among the training
+    images unless `needs_training`, and a test image's beyond its `nearest`.
+    """
+
     pictures: list[Picture]
     options: Options
     workers: Workers
-    checkpoint_dir: PathLike | None
-
-    @staticmethod
-    def require(metric: str, options: Options) -> None:
-        """Refuse a metric whose package is missing, before any work starts."""
-        _linear.require(options.linear_solver)
-        if metric.startswith("sinkhorn"):
-            _baselines.import_pot()
+    checkpoint_dir: PathLike | None = None
+    n_training: int | None = None
+    needs_training: bool = True
+    nearest: int | None = None
 
     def matrix(self, metric: str, setting: Mapping[str, Any]) -> Floats:
-        from scipy.spatial.distance import pdist, squareform
+        from scipy.spatial.distance import squareform
 
         changes = {name: value for name, value in setting.items() if name != "epsilon"}
         options = replace(self.options, grayscale=metric in ("unicommodity", "sinkhorn-grey"), **changes)
-        prepared = Prepared(self.pictures, "images", options)
+        count = self.n_training or len(self.pictures)
+        training, test = (
+            Prepared.of((describe(picture, options) for picture in part), options, len(part))
+            for part in (self.pictures[:count], self.pictures[count:])
+        )
+        if len(test):
+            check_channels(training.images[0], test.images[0], training.names[0], test.names[0])
         if not PARAMETERS[metric]:
-            rows = _baselines.pixel_rows if metric == "pixel-l1" else _baselines.histogram_rows
-            flat = pdist(rows([picture.pixels for picture in self.pictures]), "cityblock")
+            return baselines.plain_distances(metric, [picture.pixels for picture in self.pictures], count)
+        measure: Measure = baselines.Sinkhorn(setting["epsilon"]) if "epsilon" in setting else compare
+
+        def between(*sides: Prepared) -> Floats:
+            checkpoint = self._checkpoint(metric, matrix_run(list(sides), options, measure))
+            return distances(list(sides), options, self.workers, checkpoint, measure)
+
+        if not len(test):
+            return squareform(between(training))  # type: ignore[no-any-return]
+        matrix = np.zeros((len(self.pictures), count))
+        if self.needs_training:
+            matrix[:count] = squareform(between(training))
+        if self.nearest is None or measure is not compare:
+            matrix[count:] = between(test, training)
         else:
-            measure: Measure = _baselines.Sinkhorn(setting["epsilon"]) if "epsilon" in setting else compare
-            checkpoint = None
-            if self.checkpoint_dir is not None:
-                inputs = json.dumps([fingerprint([prepared.digest], options), setting.get("epsilon")], sort_keys=True)
-                Path(self.checkpoint_dir).mkdir(parents=True, exist_ok=True)
-                checkpoint = Path(
-                    self.checkpoint_dir, f"{metric}-{hashlib.sha256(inputs.encode()).hexdigest()[:16]}.ckpt"
-                )
-            flat = distances(prepared, None, options, self.workers, checkpoint, measure)
-        return squareform(flat)  # type: ignore[no-any-return]
+            goal, matrix[count:] = Goal.nearest(self.nearest), np.inf
+            checkpoint = self._checkpoint(metric, search_run(test, training, goal))
+            values, indices = stacked(search(test, training, goal, self.workers, checkpoint), self.nearest)
+            np.put_along_axis(matrix[count:], indices, values, 1)
+        return matrix
+
+    def _checkpoint(self, metric: str, run: Run) -> Path | None:
+        """The file in the folder that is this run's, or a new name."""
+        if self.checkpoint_dir is None:
+            return None
+        folder = Path(self.checkpoint_dir)
+        folder.mkdir(parents=True, exist_ok=True)
+        digest = hashlib.sha256(json.dumps(run.header(), sort_keys=True).encode()).hexdigest()
+        return next(filter(run.owns, sorted(folder.glob(f"{metric}-*.ckpt"))), folder / f"{metric}-{digest[:16]}.ckpt")

@@ -133,7 +133,11 @@ def price_auxiliary_edges(network: Network, options: Options, count: int, deares
 
 
 def is_priced_by_dearest(network: Network, options: Options) -> bool:
-    """Whether u2's edges follow the cost of an edge that would not soon be trimmed, and give way to another."""
+    """Whether the cost of u2's edges follows that of one pixel edge.
+
+    In "modi-flows" it always does. But once edges are trimmed, the dearest of the rest lies just under tau and
+    gives way to another at the least change, so that on any useful scale their cost is constant.
+    """
     return network.cost_scale < options.tau
 
 

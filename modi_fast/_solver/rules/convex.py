@@ -61,6 +61,7 @@ UNSEEN = 10.0
 CLOSE_SPACING = 1.15
 LARGE = 0.3
 
+
 class Convex(Accelerated):
     """The optimum is unique, so any start will do, and a pruned edge may come back."""
 

@@ -1,68 +1,35 @@
 """scikit-learn estimators on the pruned neighbour search."""
 
-from collections.abc import Mapping
-from dataclasses import asdict
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csr_matrix
-from sklearn.base import BaseEstimator, ClassifierMixin, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.base import ClassifierMixin, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils import assert_all_finite
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_is_fitted, check_non_negative, column_or_1d, validate_data
+from sklearn.utils.validation import check_is_fitted, column_or_1d
 
 from modi_fast._base import checks
-from modi_fast._base.options import OPTION_NAMES, Options, lists_options
+from modi_fast._base.options import lists_options
 from modi_fast._base.types import Floats, Images, Indices, Method, Model, Size, SolverName
-from modi_fast._batch.collection import Prepared, read_all
-from modi_fast._batch.neighbors import search
+from modi_fast._batch.search import Goal, search, stacked
 from modi_fast._batch.workers import Workers
-from modi_fast._images.reading import Picture
-from modi_fast._learn.voting import count_votes, winners
-from modi_fast._solver.linear import require
-
-PICKLE_VERSION = 1
+from modi_fast._learn.estimator import ImageEstimator
+from modi_fast._learn.voting import Weights, check_weights, weighted_vote
 
 
-class _Neighbors(BaseEstimator):  # type: ignore[misc]
-    """Holds the reduced training images, and the options that were in force when they were fitted."""
-
+class _Neighbors(ImageEstimator):
     n_neighbors: int
-    image_shape: tuple[int, ...] | None
-    n_jobs: int | None
-
-    def _keep_parameters(self, arguments: Mapping[str, Any]) -> None:
-        for name in ("n_neighbors", "image_shape", "n_jobs", *OPTION_NAMES):
-            setattr(self, name, arguments[name])
-
-    def _unflatten(self, X: Any, reset: bool) -> Any:
-        shape = self.image_shape
-        if shape is None:
-            if getattr(X, "ndim", None) == 2:
-                raise ValueError(f"X has shape {X.shape}; for rows that are flattened images, give image_shape")
-            return X
-        if not isinstance(shape, tuple | list) or len(shape) not in (2, 3):
-            raise ValueError(f"image_shape must be (h, w) or (h, w, channels), got {shape!r}")
-        X = validate_data(self, X, reset=reset)
-        check_non_negative(X, type(self).__name__)
-        try:
-            return X.reshape(len(X), *shape)
-        except (ValueError, TypeError):
-            raise ValueError(f"X has {X.shape[1]} feature(s), which do not fill image_shape={shape!r}") from None
+    shortlist: int | None
 
     def _fit_images(self, X: object, n_labels: int | None = None) -> None:
-        checks.integer("n_neighbors", self.n_neighbors)
-        options = Options.checked(vars(self))
-        require(options.linear_solver)
-        pictures = read_all(self._unflatten(X, reset=True), "X", options, Workers(self.n_jobs).threads)
-        if not pictures:
-            raise ValueError("X is empty; it must hold at least one image")
-        if n_labels not in (None, len(pictures)):
-            raise ValueError(f"X has {len(pictures)} images and y has {n_labels} labels; the numbers must be equal")
-        self._gallery = Prepared(pictures, "X", options)
-        self._images = [(picture.pixels, picture.name) for picture in pictures]
-        self._options, self.n_samples_fit_ = options, len(pictures)
+        Goal.nearest(checks.integer("n_neighbors", self.n_neighbors), self.shortlist)
+        contents = self._read_training(X)
+        count = len(contents.prepared)
+        if n_labels not in (None, count):
+            raise ValueError(f"X has {count} images and y has {n_labels} labels; the numbers must be equal")
+        self._contents, self.n_samples_fit_ = contents, count
 
     def kneighbors(self, X: Images | None = None, n_neighbors: int | None = None, return_distance: bool = True) -> Any:
         """The distances and indices of each image's nearest training images, nearest first.
@@ -76,40 +43,10 @@ class _Neighbors(BaseEstimator):  # type: ignore[misc]
                 f"n_neighbors must be at most {self.n_samples_fit_ - (X is None)} with "
                 f"n_samples = {self.n_samples_fit_} training images, got {k}"
             )
-        workers = Workers(self.n_jobs)
-        if X is None:
-            distances, indices = search(self._gallery, self._gallery, k + 1, self._options, workers)
-            others = indices != np.arange(len(indices))[:, None]
-            others[others.all(axis=1), -1] = False  # Copies of the image have crowded it out.
-            distances, indices = distances[others].reshape(-1, k), indices[others].reshape(-1, k)
-        else:
-            queries = Prepared(self._unflatten(X, reset=False), "X", self._options, workers.threads)
-            distances, indices = search(queries, self._gallery, k, self._options, workers)
+        goal = Goal.nearest(k, None if self.shortlist is None else max(checks.integer("shortlist", self.shortlist), k))
+        queries = None if X is None else self._read_queries(X)
+        distances, indices = stacked(search(queries, self._contents.prepared, goal, Workers(self.n_jobs)), k)
         return (distances, indices) if return_distance else indices
-
-    def __getstate__(self) -> dict[str, Any]:
-        """Only arrays and built-in types are stored, so that later releases can read them."""
-        state = {**super().__getstate__(), "_pickle_version": PICKLE_VERSION}
-        if state.pop("_gallery", None) is not None:
-            state["_options"] = asdict(self._options)
-        return state
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        state = dict(state)
-        if (version := state.pop("_pickle_version")) != PICKLE_VERSION:
-            raise ValueError(f"this estimator has format version {version}; this release reads {PICKLE_VERSION}")
-        super().__setstate__(state)
-        if "_images" in state:
-            self._options = Options(**state["_options"])
-            pictures = [Picture(np.asarray(pixels), name, is_array=False) for pixels, name in self._images]
-            self._gallery = Prepared(pictures, "X", self._options)
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.positive_only = True
-        tags.input_tags.two_d_array = self.image_shape is not None
-        tags.input_tags.three_d_array = self.image_shape is None
-        return tags
 
 
 @lists_options
@@ -121,6 +58,11 @@ class ModiClassifier(ClassifierMixin, _Neighbors):  # type: ignore[misc]
     Parameters
     ----------
     n_neighbors : int
+    weights : "uniform", "distance" or callable
+        A vote counts 1, or 1 / distance, or what the callable makes of the array of distances.
+        With "distance", neighbours at distance 0 decide alone.
+    shortlist : int, optional
+        As for `kneighbors`.
     image_shape : (h, w) or (h, w, channels), optional
         Take each row of X as a flattened image of this shape; one entry may be -1. Without it, X
         is a stack of images, or a list of arrays, paths or Pillow images.
@@ -134,12 +76,14 @@ class ModiClassifier(ClassifierMixin, _Neighbors):  # type: ignore[misc]
     n_samples_fit_ : int
     """
 
-    __module__ = "modi_fast"
+    weights: Weights
 
     def __init__(
         self,
         n_neighbors: int = 1,
         *,
+        weights: Weights = "uniform",
+        shortlist: int | None = None,
         image_shape: tuple[int, ...] | None = None,
         n_jobs: int | None = None,
         model: Model = "paper",
@@ -169,26 +113,25 @@ class ModiClassifier(ClassifierMixin, _Neighbors):  # type: ignore[misc]
         labels = column_or_1d(y, warn=True)
         assert_all_finite(labels, input_name="y")
         check_classification_targets(labels)
+        check_weights(self.weights)
         self._fit_images(X, len(labels))
         self.classes_, self._codes = np.unique(labels, return_inverse=True)
         return self
 
-    def _neighbor_codes(self, X: Images | None) -> Indices:
-        indices = self.kneighbors(X, return_distance=False)
-        return self._codes[indices]  # type: ignore[no-any-return]
+    def _vote(self, X: Images | None) -> tuple[Floats, Indices]:
+        distances, indices = self.kneighbors(X)
+        return weighted_vote(self._codes[indices], distances, self.weights, len(self.classes_))
 
     def predict(self, X: Images | None) -> NDArray[Any]:
         """The class of each image. With None, of each training image, leaving it out of its own vote."""
-        codes = self._neighbor_codes(X)
-        return self.classes_[winners(codes, len(self.classes_))[:, -1]]
+        best = self._vote(X)[1]
+        return self.classes_[best]
 
     def predict_proba(self, X: Images | None) -> Floats:
         """Each class's share of the votes. A tie's winner gets the next float up, so argmax agrees."""
-        codes = self._neighbor_codes(X)
-        shares: Floats = count_votes(codes, len(self.classes_)) / codes.shape[1]
+        shares, best = self._vote(X)
         tied = np.flatnonzero((shares == shares.max(axis=1, keepdims=True)).sum(axis=1) > 1)
-        best = winners(codes[tied], len(self.classes_))[:, -1]
-        shares[tied, best] = np.nextafter(shares[tied, best], 1)
+        shares[tied, best[tied]] = np.nextafter(shares[tied, best[tied]], 1)
         return shares
 
 
@@ -202,6 +145,8 @@ class ModiNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin
     Parameters
     ----------
     n_neighbors : int
+    shortlist : int, optional
+        As for `kneighbors`.
     image_shape : (h, w) or (h, w, channels), optional
         Take each row of X as a flattened image of this shape; one entry may be -1. Without it, X
         is a stack of images, or a list of arrays, paths or Pillow images.
@@ -214,12 +159,11 @@ class ModiNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin
     n_samples_fit_ : int
     """
 
-    __module__ = "modi_fast"
-
     def __init__(
         self,
         n_neighbors: int = 5,
         *,
+        shortlist: int | None = None,
         image_shape: tuple[int, ...] | None = None,
         n_jobs: int | None = None,
         model: Model = "paper",

@@ -1,0 +1,157 @@
+"""The picture of a flux."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Rectangle
+from numpy.typing import NDArray
+
+from modi_fast._base.options import Options
+from modi_fast._base.types import Floats, ImageLike, Model, Size
+from modi_fast._images.cells import CELL_PIXELS
+from modi_fast._images.reduction import area_average
+from modi_fast._solver.result import Transport
+from modi_fast.plot._drawing import USUAL, extent, file_name, rgb, shortened, show
+
+_COMMODITIES = (("red", "#d62728"), ("green", "#1a9641"), ("blue", "#1f5fd6"), ("contour", "k"))
+# Fluxes under this share of the largest would only clutter the picture.
+_FAINT = 0.08
+# The backdrop's strength, and its pixels along the longer side
+_PALE, _BACKDROP = 0.22, 240
+
+
+def figure_size(channels: int) -> tuple[float, float]:
+    return 2.7 * (channels + 2), 3.5
+
+
+def flows(
+    a: ImageLike,
+    b: ImageLike,
+    result: Transport,
+    ax: Sequence[Axes] | NDArray[Any] | Axes | None = None,
+    *,
+    model: Model = "paper",
+    size: Size = None,
+    pool: int | None = None,
+    data_range: float | None = None,
+    names: Sequence[str] | None = None,
+) -> NDArray[Any]:
+    """Draw `a`, each channel's flux over a pale copy of it, and `b`.
+
+    An arrow runs from a pixel of `a` to the place of a pixel of `b`. A dot marks mass that leaves
+    `a` through u1 or u2, and a ring mass that reaches `b` that way. `result` is from
+    ``transport(a, b)``; give the same `model`, `size`, `pool` and `data_range` here. `ax` holds one
+    of the axes for each channel, and optionally one before and one after them for the images,
+    whose titles are the two `names` or the files'.
+    """
+    options, channels = Options.checked(locals()), result.flux.shape[1]
+    images, step = _images(a, b, result, options)
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(1, channels + 2, figsize=figure_size(channels), layout="constrained")[1]
+    axes = np.ravel(np.array(ax, dtype=object))
+    if len(axes) not in (channels, channels + 2):
+        raise ValueError(f"ax must hold {channels} or {channels + 2} axes for {channels} channel(s), got {len(axes)}")
+    panels = axes if len(axes) == channels else axes[1:-1]
+    titles = [shortened(name) for name in names] if names else [file_name(a) or "a", file_name(b) or "b"]
+    for panel, image, title in zip(axes[[0, -1]], images, titles, strict=True) if len(axes) > channels else ():
+        show(panel, image)
+        panel.set_title(title, parse_math=False)
+    centres, backdrop = [_centres(image, step) for image in images], _backdrop(*images)
+    right, bottom = extent(backdrop)
+    for channel, panel in enumerate(panels):
+        is_named = channels == 3 or step > 1
+        name, colour = _COMMODITIES[channel] if is_named else (f"channel {channel}" if channels > 1 else "grey", "k")
+        show(panel, backdrop)
+        if extent(images[0]) != extent(images[1]):
+            for image in images:
+                panel.add_patch(Rectangle((0, 0), *extent(image), fill=False, color="0.6", linewidth=0.5))
+        _draw_channel(panel, result, channel, centres, colour)
+        panel.set_title(name)
+    for panel in axes:
+        panel.set(xlim=(0, right), ylim=(bottom, 0))
+        panel.set_axis_off()
+    _explain(panels[0], *titles)
+    return axes
+
+
+def _images(a: ImageLike, b: ImageLike, result: Transport, options: Options) -> tuple[list[Floats], int]:
+    """Both as RGB, and the pixels along a node's side. A result of "features" is also known by its shape."""
+    nodes = len(result.supply) - 2
+    for model in (options.model, "features")[: 1 + (result.flux.shape[1] == 4)]:
+        images = [rgb(image, Options.checked(vars(options) | {"model": model})) for image in (a, b)]
+        step = CELL_PIXELS if model == "features" else 1
+        if (pixels := sum(image.size for image in images) // (3 * step**2)) == nodes:
+            return images, step
+    raise ValueError(f"result has {nodes} pixels and the images {pixels}; give the same model, and size or pool")
+
+
+def _centres(image: Floats, step: int) -> Floats:
+    """The (x, y) of each node, where `show` draws it."""
+    shape = image.shape[0] // step, image.shape[1] // step
+    centres: Floats = (np.indices(shape).reshape(2, -1).T[:, ::-1] + 0.5) / max(shape)
+    return centres
+
+
+def _backdrop(first: Floats, second: Floats) -> Floats:
+    """The first image, and the second wherever it reaches further."""
+    shapes = [np.ceil(np.multiply(extent(image)[::-1], _BACKDROP)).astype(int) for image in (second, first)]
+    canvas = np.ones((*np.maximum(*shapes), 3))
+    for image, (height, width) in zip((second, first), shapes, strict=True):
+        canvas[:height, :width] = area_average(image, (height, width))
+    return np.clip(1 - _PALE * (1 - canvas), 0, 1)
+
+
+def _draw_channel(panel: Axes, result: Transport, channel: int, sides: list[Floats], colour: str) -> None:
+    centres, edges = np.concatenate(sides), result.edges
+    share = np.abs(result.flux[:, channel]) / (np.abs(result.flux).max() or 1)
+    is_direct, is_shown = edges[:, 1] < len(centres), share > _FAINT
+    # The flux may run from an edge's second node to its first.
+    ends = np.where(result.flux[:, channel, None] >= 0, edges, edges[:, ::-1])
+    tails, heads = centres[ends[is_direct & is_shown]].transpose(1, 0, 2)
+    colours = [(colour, opacity) for opacity in np.sqrt(share[is_direct & is_shown])] or colour
+    panel.quiver(
+        *tails.T, *(heads - tails).T, color=colours, angles="xy", scale_units="xy", scale=1, width=0.006, minlength=0
+    )
+    in_a, area = edges[:, 0] < len(sides[0]), min(60, 16_000 / len(centres))
+    for side, face in ((in_a, colour), (~in_a, "none")):
+        chosen = side & ~is_direct & is_shown
+        places = centres[edges[chosen, 0]].T
+        panel.scatter(*places, s=area * share[chosen], facecolors=face, edgecolors=colour, linewidths=0.5, alpha=0.7)
+
+
+def _explain(panel: Axes, first: str, second: str) -> None:
+    keys = (
+        (r"$\rightarrow$", "k", 14, "arrow: mass that moves (darker is more)"),
+        ("o", "k", 5, f"dot: mass of {first} with no match nearby"),
+        ("o", "none", 5, f"ring: mass of {second} with no match nearby"),
+    )
+    handles = [
+        Line2D(
+            [],
+            [],
+            linestyle="",
+            marker=marker,
+            color="k",
+            markerfacecolor=face,
+            markersize=size,
+            markeredgewidth=0.6,
+            label=text,
+        )
+        for marker, face, size, text in keys
+    ]
+    figure = panel.figure
+    is_managed = figure.figure.get_constrained_layout()
+    legend = figure.legend(
+        handles=handles,
+        loc="outside lower center" if is_managed else "lower center",
+        ncols=3 if figure.bbox.width > 10 * figure.dpi else 1,
+        frameon=False,
+        fontsize=USUAL + 1,
+    )
+    for text in legend.get_texts():
+        text.set_parse_math(False)
