@@ -76,6 +76,16 @@ def class_folders(tmp_path, coloured):
 
 
 @pytest.fixture
+def computed(monkeypatch):
+    """The numbers of the pairs that are computed in this process."""
+    from modi_fast._batch.pairwise import PairJob
+
+    pairs, call = [], PairJob.__call__
+    monkeypatch.setattr(PairJob, "__call__", lambda job, block: pairs.extend(block) or call(job, block))
+    return pairs
+
+
+@pytest.fixture
 def python():
     """Run a program in a new interpreter, and return what it prints."""
 

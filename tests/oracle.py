@@ -44,14 +44,59 @@ def incidence(edges, n_nodes):
     return sparse.csr_matrix(entries, shape=(n_nodes, count))
 
 
+def cells(rgb):
+    """The masses and descriptors of model="features" for an image of 8 pixels to a cell, as docs/model.md has them."""
+    h, w = rgb.shape[0] // 8, rgb.shape[1] // 8
+
+    def mean(plane):
+        return plane.reshape(h, 8, w, 8).mean(axis=(1, 3))
+
+    def slope(plane):
+        down, right = np.gradient(plane)
+        return right + 1j * down
+
+    L, a, b = rgb2lab(rgb / 255).transpose(2, 0, 1)
+    colour, outward = mean(a + 1j * b), np.arange(w) - (w - 1) / 2 + 1j * (np.arange(h) - (h - 1) / 2)[:, None]
+    outward = np.exp(1j * np.angle(outward)) * (outward != 0)
+    bands = np.abs(np.diff([gaussian_filter(L, sigma) for sigma in (0, 0.8, 1.6, 3.2)], axis=0))
+    t = [np.log(mean(band) + 0.2) for band in bands]
+    E, D = mean(abs(slope(L))), mean(abs(slope(L)) * np.exp(2j * np.angle(slope(L))))
+    v = (mean(slope(a)) * outward.conj()).real + 1j * (mean(slope(b)) * outward.conj()).real
+    terms = [
+        0.007 * (mean(L) - 0.6 * L.mean()),
+        0.05 * colour / np.sqrt(abs(colour) + 4),
+        0.15 * (t[0] + t[1]),
+        0.75 * (t[0] - t[1]),
+        0.34 * (t[1] - t[2]),
+        2.25 * gaussian_filter((mean(bands[0]) + 0.1) / np.sqrt(mean(bands[0] ** 2) + 0.04), 1),
+        0.34 * np.log(mean(np.hypot(abs(slope(a)), abs(slope(b)))) + 0.2),
+        0.18 * v / np.sqrt(abs(v) + 0.1),
+        0.2 * D / (E + 0.4),
+        0.27 * (D / (E + 0.4) * outward.conj() ** 2).real,
+        0.75 * abs(gaussian_filter(D, 0.7)) / (gaussian_filter(E, 0.7) + 0.4),
+    ]
+    descriptors = np.dstack([part for x in terms for part in ([x.real, x.imag] if np.iscomplexobj(x) else [x])])
+    points = np.dstack([0.4 * mean(L), colour.real, colour.imag])
+    border = [points[i, j] for i in range(h) for j in range(w) if i in (0, h - 1) or j in (0, w - 1)]
+    unlike = np.sort(cdist(points.reshape(-1, 3), border))[:, :8].mean(axis=1).reshape(h, w)
+    weight = (unlike + 2) * ((abs(colour) + 8) / (E + 0.5)) ** 0.25
+    tint = np.dstack([mean(plane) + 160 for plane in rgb.transpose(2, 0, 1)])
+    mix = np.dstack([tint / np.linalg.norm(tint, axis=2, keepdims=True), 0.2 * np.sqrt(E)])
+    masses = mix / np.linalg.norm(mix, axis=2, keepdims=True) * (1e4 * weight / weight.sum())[..., None]
+    return masses, descriptors
+
+
 def _describe(image, model, sigma, grayscale):
     image = np.atleast_3d(np.asarray(image, dtype=float))
     if grayscale and image.shape[2] == 3:
         image = (image @ LUMA)[..., None]
     h, w, channels = image.shape
     smooth = gaussian_filter(image, (sigma, sigma, 0))
-    positions = np.indices((h, w)).reshape(2, -1).T / max(max(h, w) - 1, 1)
     masses, colours = smooth, smooth
+    if model == "features":
+        masses, colours = cells(np.broadcast_to(smooth, (h, w, 3)))
+        h, w = masses.shape[:2]
+    positions = np.indices((h, w)).reshape(2, -1).T / max(max(h, w) - 1, 1)
     if model == "modi-flows":
         masses, colours = image, smooth @ LUMA if channels == 3 else smooth.mean(axis=2)
     if model == "lab":
@@ -66,8 +111,9 @@ def _unit(matrix):
 def dense_costs(a, b, *, model="paper", theta=0.25, sigma=0.5, grayscale=False):
     G, colours_a, positions_a = _describe(a, model, sigma, grayscale)
     H, colours_b, positions_b = _describe(b, model, sigma, grayscale)
-    X = cdist(colours_a, colours_b) if model == "lab" else _unit(cdist(colours_a, colours_b, "cityblock"))
-    return G, H, (1 - theta) * _unit(cdist(positions_a, positions_b)) + theta * X + 1e-5
+    X = cdist(colours_a, colours_b) if model in ("lab", "features") else _unit(cdist(colours_a, colours_b, "cityblock"))
+    Y = _unit(cdist(positions_a, positions_b)) * (0.09 if model == "features" else 1)
+    return G, H, (1 - theta) * Y + theta * X + 1e-5
 
 
 def from_costs(G, H, C, *, model="paper", tau=0.125, alpha=0.5, normalize=False, a_heavier=None):

@@ -114,7 +114,7 @@ def read_checkpoint(path: PathLike) -> Floats:
             raise ValueError(f"checkpoint {os.fspath(path)} was cut short within its header, and holds no distances")
         if "radius" in header.get("search", ()):
             return _within_radius(file, header, position)
-        values = np.full(header.get("shape", header["pairs"]), np.nan)
+        values: Floats = np.full(header.get("shape") or [header["pairs"]], np.nan)
         for (start, found, _, indices), _ in _blocks(file, header, position):
             if indices is None:
                 values.reshape(-1)[start : start + len(found)] = found

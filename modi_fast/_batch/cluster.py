@@ -9,7 +9,7 @@ from itertools import islice
 from typing import Any
 
 from distributed import KilledWorker
-from distributed.comm import CommClosedError
+from distributed.comm.core import CommClosedError
 
 from modi_fast._base.checks import warn
 from modi_fast._base.process_state import quiet

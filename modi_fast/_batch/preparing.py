@@ -145,7 +145,7 @@ def each_image(images: Any, name: str) -> Iterable[Any]:
     """The images of a collection, by position: any kind of image, or an array that counts them first."""
     if "pandas" in sys.modules and isinstance(images, sys.modules["pandas"].DataFrame):
         images = images.to_numpy()
-    shape = getattr(images, "shape", ())
+    shape: tuple[int, ...] = getattr(images, "shape", ())
     is_array = isinstance(images, np.ndarray)
     if is_path(images):
         found = f"the path {os.fsdecode(images)!r}; for a folder, pass a list of its files"

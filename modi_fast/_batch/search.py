@@ -115,7 +115,7 @@ def search_run(queries: Prepared | None, gallery: Prepared, goal: Goal) -> Run:
 def search(
     queries: Prepared | None, gallery: Prepared, goal: Goal, workers: Workers, checkpoint: PathLike | None = None
 ) -> tuple[list[Floats], list[Indices]]:
-    """Each query's distances and indices, nearest first. With no `queries`, those of each gallery image to the others."""
+    """Each query's distances and indices, nearest first. With no `queries`, each gallery image's to the others."""
     rows, options, most = gallery if queries is None else queries, gallery.options, len(gallery) - (queries is None)
     if goal.k is not None and goal.k > most:
         counted = "gallery images" if queries is not None else "other gallery images"

@@ -67,7 +67,8 @@ def _neighbors(args: argparse.Namespace) -> None:
         output.write_csv(HEADER, lines, names + gallery.names)
     else:
         arrays = _arrays(values, indices, goal)
-        records = np.rec.fromarrays(list(arrays.values()), names=["distance", "index", "query"][: len(arrays)])
+        fields = [("distance", "<f8"), ("index", "<i8"), ("query", "<i8")][: len(arrays)]
+        records = np.rec.fromarrays(list(arrays.values()), dtype=fields)
         content = (
             {"": records} if output.suffix == ".npy" else arrays | {"names": names, "gallery_names": gallery.names}
         )

@@ -58,7 +58,7 @@ def describe(rgb: Floats) -> tuple[Floats, Floats]:
 def measure(rgb: Floats) -> tuple[Floats, dict[str, Floats]]:
     """The masses, and the descriptor's terms before they are weighted. Here a vector's components come first."""
     lab = np.ascontiguousarray(kernels.lab(rgb).transpose(2, 0, 1))
-    down, right = np.gradient(lab, axis=(1, 2))
+    down, right = map(np.asarray, np.gradient(lab, axis=(1, 2)))
     mean = _by_cell(lab)
     chroma = _norm(*mean[1:])
     outward = np.indices(chroma.shape) - (np.reshape(chroma.shape, (2, 1, 1)) - 1) / 2
@@ -86,7 +86,7 @@ def _by_cell(planes: Floats) -> Floats:
 
 
 def _norm(*components: Floats) -> Floats:
-    return np.sqrt(reduce(np.add, map(np.square, components)))  # type: ignore[no-any-return]
+    return np.sqrt(reduce(np.add, map(np.square, components)))
 
 
 def _blurred(plane: Floats, sigma: float) -> Floats:

@@ -109,9 +109,12 @@ def differentiate(pictures: tuple[Picture, Picture], options: Options) -> tuple[
     if (rule := run_pair(a, b, options)) is None:
         return 0.0, True, [np.zeros(picture.pixels.shape) for picture in pictures]
     value, found, order = rule.value(), sensitivity(rule), -1 if rule.network.swapped else 1
-    by_masses, by_colours = found.masses[::order], _by_colours(found, *(a, b)[::order], options)[::order]
-    sides = zip(pictures, (a, b), by_masses, by_colours, strict=True)
-    slopes = [pullbacks.extract(picture.pixels, *rest, options) for picture, *rest in sides]
+    light, heavy = (b, a) if rule.network.swapped else (a, b)
+    by_masses, by_colours = found.masses[::order], _by_colours(found, light, heavy, options)[::order]
+    slopes = [
+        pullbacks.extract(pictures[side].pixels, features, by_masses[side], by_colours[side], options)
+        for side, features in enumerate((a, b))
+    ]
     return value, rule.converged, slopes
 
 

@@ -56,9 +56,9 @@ def warn_of_likely_mistakes(pictures: Sequence["Picture"], options: Options, kno
     extents = known.including(picture.extents for picture in pictures)
     if _clash(extents) and not _clash(known):
         warn(
-            f"files such as {extents.file[1]} were reduced to at most {extents.file[0]:,} pixels, but {extents.array[1]} "
-            f"is an array of {extents.array[0]:,}, so most of their distance is the difference in size. "
-            "Give size=..., which reduces both, or reduce the array with load_image."
+            f"files such as {extents.file[1]} were reduced to at most {extents.file[0]:,} pixels, but "
+            f"{extents.array[1]} is an array of {extents.array[0]:,}, so most of their distance is the "
+            "difference in size. Give size=..., which reduces both, or reduce the array with load_image."
         )
     elif options.pool and pictures and not extents.file[0] and all(picture.extents.array[0] for picture in pictures):
         warn("pool applies to files; arrays are used at their own size. Give size, or use load_image(array, pool=...).")

@@ -31,7 +31,7 @@ def extract(image: Floats, features: Features, by_masses: Floats, by_colours: Fl
 
 
 def luma(slope: Floats, channels: int) -> Floats:
-    return slope * (_LUMA if channels == 3 else np.full(channels, 1 / channels))
+    return slope * (_LUMA if channels == 3 else np.full(channels, 1 / channels))  # type: ignore[no-any-return]
 
 
 def lab(image: Floats, slope: Floats) -> Floats:
@@ -50,4 +50,4 @@ def area_average(slope: Floats, height: int, width: int) -> Floats:
     """An average's transpose is the average the other way, with the ratio of the areas."""
     if slope.shape[:2] == (height, width):
         return slope
-    return reduction.area_average(slope, (height, width)) * (slope.shape[0] * slope.shape[1] / (height * width))
+    return reduction.area_average(slope, (height, width)) * (slope.shape[0] * slope.shape[1] / (height * width))  # type: ignore[no-any-return]

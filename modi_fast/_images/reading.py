@@ -105,7 +105,7 @@ def load_image(
         array = image_array(name, image, channel_axis)
         if channel_axis == -1 and _has_channels_first(array):
             warn_of([("channels first", name)])
-        shape = reduction.shape(*array.shape[:2], name)
+        shape = reduction.shape(array.shape[0], array.shape[1], name)
         return area_average(_nonnegative(name, array)[0], shape, options.pool, _white(array, options.data_range))
 
     def from_file(source: Any, reading: Reading) -> Any:
@@ -129,7 +129,7 @@ def image_array(name: str, image: object, channel_axis: int = -1) -> NDArray[Any
 
 
 def _has_channels_first(array: NDArray[Any]) -> bool:
-    return array.shape[0] <= 4 < min(array.shape[1:])
+    return bool(array.shape[0] <= 4 < min(array.shape[1:]))
 
 
 def _white(array: NDArray[Any], data_range: float | None) -> float:

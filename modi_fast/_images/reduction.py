@@ -87,8 +87,8 @@ def area_average(
         assert backdrop is not None
         values, behind = rows.astype(np.float64, order="C"), np.divide(backdrop.levels, 255) * white
         if backdrop.is_premultiplied:
-            return values[..., :-1] * white + behind * (white - values[..., -1:])  # type: ignore[no-any-return]
-        return behind * white - (behind - values[..., :-1]) * values[..., -1:]  # type: ignore[no-any-return]
+            return values[..., :-1] * white + behind * (white - values[..., -1:])
+        return behind * white - (behind - values[..., :-1]) * values[..., -1:]
 
     bands = _sum_rows(pixels, shape[0], lay_over if backdrop else None)
     sums = _sum_rows(np.ascontiguousarray(bands.transpose(1, 0, 2)), shape[1]).transpose(1, 0, 2)

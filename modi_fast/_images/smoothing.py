@@ -15,7 +15,8 @@ def _taps(sigma: float) -> Floats:
     """One side of the filter, without its centre. A decimal exp, unlike NumPy's, is the same on every machine."""
     steps = [step / sigma for step in range(1, int(4 * sigma + 0.5) + 1)]
     taps = [float(Context(prec=30).exp(Decimal.from_float(-0.5 * step * step))) for step in steps]
-    return np.array(taps) / (1 + 2 * math.fsum(taps))
+    total = 1 + 2 * math.fsum(taps)
+    return np.array([tap / total for tap in taps])
 
 
 def smooth(image: Floats, sigma: float) -> Floats:

@@ -79,7 +79,7 @@ def _channels(series: Any) -> NDArray[Any]:
         step = int(np.prod(shape[axes.index("C") + 1 : outer]))
         return np.dstack([series.pages[channel * step].asarray() for channel in range(3)])
     frame = series.asarray()[tuple(slice(None) if axis in "CYX" else 0 for axis in axes)]
-    return np.moveaxis(frame, [axis for axis in axes if axis in "CYX"].index("C"), 2)
+    return np.moveaxis(frame, [axis for axis in axes if axis in "CYX"].index("C"), 2)  # type: ignore[no-any-return]
 
 
 def _samples(page: Any) -> NDArray[Any]:

@@ -33,7 +33,9 @@ class ImageEstimator(Stored, BaseEstimator):  # type: ignore[misc]
     n_jobs: int | None
 
     def _keep_parameters(self, arguments: Mapping[str, Any]) -> None:
-        vars(self).update({name: value for name, value in arguments.items() if name != "self"})
+        for name, value in arguments.items():
+            if name != "self":
+                setattr(self, name, value)
 
     def _unflatten(self, X: Any, reset: bool) -> Any:
         shape = self.image_shape
@@ -82,7 +84,7 @@ class ImageEstimator(Stored, BaseEstimator):  # type: ignore[misc]
             for name, parameter in inspect.signature(kind).parameters.items():
                 if parameter.default is not parameter.empty:
                     state.setdefault(name, parameter.default)
-        vars(self).update(state)
+        super()._from_state(state, version)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -103,7 +103,7 @@ def _backdrop(first: Floats, second: Floats) -> Floats:
     canvas = np.ones((*np.maximum(*shapes), 3))
     for image, (height, width) in zip((second, first), shapes, strict=True):
         canvas[:height, :width] = area_average(image, (height, width))
-    return np.clip(1 - _PALE * (1 - canvas), 0, 1)
+    return np.clip(1 - _PALE * (1 - canvas), 0, 1)  # type: ignore[no-any-return]
 
 
 def _draw_channel(panel: Axes, result: Transport, channel: int, sides: list[Floats], colour: str) -> None:
@@ -120,8 +120,8 @@ def _draw_channel(panel: Axes, result: Transport, channel: int, sides: list[Floa
     in_a, area = edges[:, 0] < len(sides[0]), min(60, 16_000 / len(centres))
     for side, face in ((in_a, colour), (~in_a, "none")):
         chosen = side & ~is_direct & is_shown
-        places = centres[edges[chosen, 0]].T
-        panel.scatter(*places, s=area * share[chosen], facecolors=face, edgecolors=colour, linewidths=0.5, alpha=0.7)
+        x, y = centres[edges[chosen, 0]].T
+        panel.scatter(x, y, s=area * share[chosen], facecolors=face, edgecolors=colour, linewidths=0.5, alpha=0.7)
 
 
 def _explain(panel: Axes, first: str, second: str) -> None:

@@ -65,7 +65,8 @@ def convergence(result: Transport, ax: Axes | None = None) -> Axes:
     ax.set(xlabel="step", ylabel="value")
     ax.locator_params(axis="x", integer=True)
     ax.ticklabel_format(axis="y", useOffset=False)
-    title = f"{'Converged' if result.converged else 'Stopped at max_iter'} after {result.n_iter} steps at {result.value:.6g}"
+    end = "Converged" if result.converged else "Stopped at max_iter"
+    title = f"{end} after {result.n_iter} steps at {result.value:.6g}"
     legend_above(
         ax, list(lines), title + ("" if result.lower_bound is None else f" (lower bound {result.lower_bound:.6g})")
     )

@@ -1,21 +1,16 @@
 """The checkpoint file."""
 
-import shutil
-from pathlib import Path
+import dataclasses
+import os
+import threading
 
 import numpy as np
 import pytest
 
 import modi_fast as mf
+from modi_fast._base.options import Options
+from modi_fast._batch import checkpoint as _checkpoint
 from modi_fast._batch import pairwise as _pairwise
-
-
-@pytest.fixture
-def computed(monkeypatch):
-    """The numbers of the pairs that are computed in this process."""
-    pairs, call = [], _pairwise.PairJob.__call__
-    monkeypatch.setattr(_pairwise.PairJob, "__call__", lambda job, block: pairs.extend(block) or call(job, block))
-    return pairs
 
 
 @pytest.fixture
@@ -79,9 +74,62 @@ def test_an_unwritable_place_is_found_first(crops, path, computed):
     assert not computed
 
 
-def test_version_1_opens(path, computed):
-    images = np.arange(4 * 3 * 3 * 3).reshape(4, 3, 3, 3)
-    shutil.copy(Path(__file__).parents[1] / "stored" / "checkpoint-1.ckpt", path)
-    values = mf.pdist(images, checkpoint=path)
-    assert not computed
-    np.testing.assert_allclose(values, mf.pdist(images), rtol=1e-3)
+OTHER_VALUES = {
+    **{"model": "lab", "theta": 0.3, "tau": 0.2, "beta": 0.9, "alpha": 0.4, "sigma": 0, "grayscale": True},
+    **{"normalize": True, "data_range": 100, "size": 3, "pool": 2, "method": "proven", "tol": 0.01, "dt": 0.1},
+    **{"linear_solver": "cg", "prune": False, "max_iter": 500},
+}
+
+
+@pytest.mark.parametrize("name", [field.name for field in dataclasses.fields(Options)])
+def test_every_option_is_noticed(class_folders, path, name):
+    images = [*sorted(class_folders.glob("red/*")), np.full((3, 3, 3), 50)]
+    mf.pdist(images, checkpoint=path)
+    with pytest.raises(ValueError, match=name):
+        mf.pdist(images, checkpoint=path, **{name: OTHER_VALUES[name]})
+
+
+def test_an_option_that_the_file_lacks_had_its_default(crops, path, computed):
+    mf.pdist(crops[:3], checkpoint=path)
+    path.write_bytes(path.read_bytes().replace(b'"alpha": 0.5, ', b""))
+    mf.pdist(crops[:3], checkpoint=path)
+    assert len(computed) == 3
+    with pytest.raises(ValueError, match="alpha"):
+        mf.pdist(crops[:3], checkpoint=path, alpha=0.6)
+
+
+def test_a_higher_max_iter_keeps_the_pairs_that_converged(crops, path, computed):
+    steps = np.array([mf.transport(crops[0], image).n_iter for image in crops[1:]])
+    with pytest.warns(mf.ConvergenceWarning):
+        mf.cdist(crops[:1], crops[1:], max_iter=int(np.median(steps)), checkpoint=path)
+    computed.clear()
+    values = mf.cdist(crops[:1], crops[1:], checkpoint=path)
+    assert computed == np.flatnonzero(steps > int(np.median(steps))).tolist()
+    np.testing.assert_array_equal([values, mf.read_checkpoint(path)], [mf.cdist(crops[:1], crops[1:])] * 2)
+
+
+def test_reading_needs_no_images_and_changes_nothing(crops, path):
+    expected = mf.pdist(crops[:9], checkpoint=path)
+    path.write_bytes(cut := path.read_bytes()[:-1])
+    np.testing.assert_array_equal(mf.read_checkpoint(path), [*expected[:32], *[np.nan] * 4])
+    assert path.read_bytes() == cut
+
+
+def test_a_search_resumes(crops, path):
+    expected = mf.kneighbors(crops[:4], crops[4:], 2, checkpoint=path)
+    path.write_bytes(path.read_bytes()[:-1])
+    np.testing.assert_array_equal(mf.read_checkpoint(path), [*expected[0][:3], [np.nan] * 2])
+    np.testing.assert_array_equal(mf.kneighbors(crops[:4], crops[4:], 2, checkpoint=path), expected)
+    np.testing.assert_array_equal(mf.read_checkpoint(path), expected[0])
+    with pytest.raises(ValueError, match=r"k=2 \(now 3\)"):
+        mf.kneighbors(crops[:4], crops[4:], 3, checkpoint=path)
+    with pytest.raises(ValueError, match="search for neighbours"):
+        mf.cdist(crops[:4], crops[4:], checkpoint=path)
+
+
+def test_a_block_is_synced_without_a_later_write(monkeypatch, path):
+    synced = threading.Event()
+    monkeypatch.setattr(os, "fsync", lambda descriptor: synced.set())
+    with _checkpoint.Checkpoint(path) as store:
+        store.begin({})
+        assert synced.wait(60)

@@ -11,9 +11,10 @@ from scipy.spatial.distance import squareform
 from sklearn.neighbors import NearestNeighbors
 
 import modi_fast as mf
-from modi_fast._batch import collection as _collection
-from modi_fast._batch import neighbors as _neighbors
 from modi_fast._batch import pairwise as _pairwise
+from modi_fast._batch import preparing as _preparing
+from modi_fast._batch import search as _search
+from modi_fast._batch import workers as _workers
 
 assert_same = np.testing.assert_array_equal
 
@@ -26,7 +27,8 @@ def looped(crops):
 @pytest.mark.parametrize(
     ("backend", "n_jobs"), [("loky", None), ("loky", 2), ("loky", -1), ("threading", 3), ("multiprocessing", 2)]
 )
-def test_every_back_end(crops, looped, backend, n_jobs):
+def test_every_back_end(monkeypatch, crops, looped, backend, n_jobs):
+    monkeypatch.setattr(_workers, "THREADED_SECONDS", 0)
     square = squareform(looped)
     with joblib.parallel_config(backend=backend):
         assert_same(mf.pdist(crops, n_jobs=n_jobs), looped)
@@ -43,7 +45,8 @@ def test_block_size(monkeypatch, crops, looped, size):
     assert_same(mf.pdist(crops), looped)
 
 
-def test_direct_solvers_in_workers(crops, solver):
+def test_direct_solvers_in_workers(monkeypatch, crops, solver):
+    monkeypatch.setattr(_workers, "THREADED_SECONDS", 0)
     expected = [mf.distance(a, b, linear_solver=solver) for a, b in itertools.combinations(crops[:3], 2)]
     assert_same(mf.pdist(crops[:3], n_jobs=2, linear_solver=solver), expected)
 
@@ -81,8 +84,8 @@ def test_pairs_are_numbered_past_32_bits():
 
 
 def test_each_image_is_prepared_once(monkeypatch, crops):
-    names, extract = [], _collection.extract
-    monkeypatch.setattr(_collection, "extract", lambda *arguments: names.append(arguments[2]) or extract(*arguments))
+    names, extract = [], _preparing.extract
+    monkeypatch.setattr(_preparing, "extract", lambda *arguments: names.append(arguments[2]) or extract(*arguments))
     mf.pdist(crops)
     assert names == [f"images[{index}]" for index in range(12)]
 
@@ -116,7 +119,7 @@ def test_one_warning_counts_and_names_the_unconverged(crops, n_jobs):
 
 def test_progress(crops, capsys):
     mf.pdist(crops, progress=True)
-    assert re.search(r"66/66 \[\d\d:\d\d<\d\d:\d\d", capsys.readouterr().err)
+    assert re.search(r"loading.*12/12(.|\s)*66/66 \[\d\d:\d\d<\d\d:\d\d", capsys.readouterr().err)
 
 
 @pytest.mark.parametrize(
@@ -126,6 +129,7 @@ def test_progress(crops, capsys):
         ({"model": "modi-flows"}, True),
         ({"model": "lab", "theta": 1}, True),
         ({"normalize": True}, True),
+        ({"model": "features"}, True),
         ({"beta": 1.5}, False),
         ({"beta": 0.5}, False),
         ({"method": "euler"}, False),
@@ -133,9 +137,7 @@ def test_progress(crops, capsys):
 )
 def test_neighbors_skip_only_where_a_bound_holds(monkeypatch, crops, options, skips):
     matrix, solved = mf.cdist(crops[:2], crops[2:], **options), []
-    for name in ("run", "compare"):
-        original = getattr(_neighbors, name)
-        monkeypatch.setattr(_neighbors, name, lambda *arguments, f=original: solved.append(1) or f(*arguments))
+    monkeypatch.setattr(_search, "compare", lambda *arguments, f=_search.compare: solved.append(1) or f(*arguments))
     distances, indices = mf.kneighbors(crops[:2], crops[2:], 1, **options)
     assert_same([distances[:, 0], indices[:, 0]], [matrix.min(axis=1), matrix.argmin(axis=1)])
     assert (len(solved) < matrix.size) == skips

@@ -6,7 +6,7 @@ import subprocess
 import sys
 import threading
 import time
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 
 import joblib
 import numpy as np
@@ -16,7 +16,7 @@ from PIL import Image
 
 import modi_fast as mf
 
-IMAGES = np.random.default_rng(0).integers(0, 256, (60, 14, 14, 3), np.uint8)
+IMAGES = np.random.default_rng(0).integers(0, 256, (90, 14, 14, 3), np.uint8)
 
 
 def wait_for(condition):
@@ -43,27 +43,33 @@ def folder(tmp_path):
     return tmp_path / "images"
 
 
+@contextmanager
+def started(arguments, first=""):
+    """The command in a process of its own, with processes for workers however short the job."""
+    # A test runner in the background would hand down an ignored SIGINT.
+    program = f"import signal, runpy, modi_fast as mf; signal.signal(2, signal.default_int_handler)\n{first}\n"
+    program += "mf._batch.workers.THREADED_SECONDS = 0; runpy.run_module('modi_fast', {}, '__main__')"
+    line = [sys.executable, "-c", program, *map(str, arguments)]
+    with subprocess.Popen(line, stderr=subprocess.PIPE, text=True, start_new_session=True) as run:
+        try:
+            yield run
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(run.pid, signal.SIGKILL)
+
+
 @pytest.mark.parametrize("jobs", ["1", "2"])
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
 def test_a_stopped_run_resumes(tmp_path, folder, command, expected, stop, jobs):
     checkpoint, output = tmp_path / "run.ckpt", tmp_path / "out.npy"
     arguments = ["pairwise", folder, "-o", output, "--checkpoint", checkpoint, "-j", jobs]
-    # A test runner in the background would hand down an ignored SIGINT.
-    program = "import signal, runpy; signal.signal(2, signal.default_int_handler)\n"
-    program += "runpy.run_module('modi_fast', {}, '__main__')"
-    with subprocess.Popen(
-        [sys.executable, "-c", program, *arguments], stderr=subprocess.PIPE, text=True, start_new_session=True
-    ) as run:
-        try:
-            wait_for(lambda: has_a_block(checkpoint))
-            run.send_signal(signal.SIGSTOP)
-            assert "in use by another run" in command(*arguments)[2]
-            run.send_signal(stop)
-            run.send_signal(signal.SIGCONT)
-            errors = run.communicate(timeout=60)[1]  # This waits for the workers too, which share the pipe.
-        finally:
-            with suppress(ProcessLookupError):
-                os.killpg(run.pid, signal.SIGKILL)
+    with started(arguments) as run:
+        wait_for(lambda: has_a_block(checkpoint))
+        run.send_signal(signal.SIGSTOP)
+        assert "in use by another run" in command(*arguments)[2]
+        run.send_signal(stop)
+        run.send_signal(signal.SIGCONT)
+        errors = run.communicate(timeout=60)[1]  # This waits for the workers too, which share the pipe.
     if stop == signal.SIGINT:
         assert run.returncode == 130 and "modi-fast: stopped" in errors and "Traceback" not in errors
     assert has_a_block(checkpoint) and not output.exists()
@@ -71,9 +77,53 @@ def test_a_stopped_run_resumes(tmp_path, folder, command, expected, stop, jobs):
     np.testing.assert_array_equal(np.load(output), expected)
 
 
+def test_a_killed_worker_is_one_line(tmp_path, folder):
+    need("psutil")
+    import psutil
+
+    checkpoint = tmp_path / "run.ckpt"
+    with started(
+        ["pairwise", folder, "-o", tmp_path / "o.npy", "--checkpoint", checkpoint, "-j2", "--tol", 1e-5]
+    ) as run:
+        wait_for(lambda: has_a_block(checkpoint))
+        next(each for each in psutil.Process(run.pid).children() if "LokyProcess" in str(each.cmdline())).kill()
+        errors = run.communicate(timeout=60)[1]
+    assert errors.count("\n") == 1 and "killed" in errors and f"resume from {checkpoint}" in errors
+
+
+@pytest.mark.parametrize("jobs", ["1", "2"])
+@pytest.mark.parametrize("name", ["out.npy", "out.npz", "run.ckpt"])
+def test_a_file_size_limit_names_the_file(tmp_path, folder, jobs, name):
+    files = ["-o", tmp_path / "o.npy", "--checkpoint"] if name == "run.ckpt" else ["-o"]
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (2500, 2500))"
+    for path in sorted(folder.iterdir())[30:]:
+        path.unlink()
+    # These images are large enough for joblib to share them through a file.
+    with started(
+        ["pairwise", folder, *files, tmp_path / name, "-j", jobs, "--size", "40x40", "--tau", 0.01], limit
+    ) as run:
+        errors = run.communicate(timeout=120)[1]
+    assert "Traceback" not in errors and f"error: {tmp_path / name}: " in errors.splitlines()[-1]
+
+
+def test_the_pool_outlives_other_joblib_calls(python):
+    program = """
+import joblib, multiprocessing, numpy as np, modi_fast as mf
+mf._batch.workers.THREADED_SECONDS = 0
+seen = set()
+for _ in range(2):
+    mf.pdist(np.arange(45).reshape(5, 3, 3), n_jobs=2)
+    seen |= {child.pid for child in multiprocessing.active_children()}
+    joblib.Parallel(2)(joblib.delayed(abs)(k) for k in range(4))
+print(len(seen))
+"""
+    assert python(program) == "2\n"
+
+
 def test_no_hang_after_a_fork(python):
     program = """
 import multiprocessing, os, numpy as np, modi_fast as mf
+mf._batch.workers.THREADED_SECONDS = 0
 images = np.random.default_rng(0).uniform(0, 255, (5, 6, 6, 3))
 def same(_=None):
     return (mf.pdist(images, n_jobs=2, linear_solver="superlu") == expected).all()
@@ -88,7 +138,7 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
 
 
 def test_import_is_light(python):
-    heavy = {"sklearn", "matplotlib", "ot", "distributed", "scipy", "skimage"}
+    heavy = {"sklearn", "matplotlib", "ot", "distributed", "scipy", "skimage", "torch"}
     assert python(f"import sys, modi_fast._cli; print({heavy} & set(sys.modules))") == "set()\n"
 
 
@@ -135,6 +185,24 @@ def test_dask(client, command, folder, tmp_path, expected):
     np.testing.assert_array_equal(found, mf.kneighbors(IMAGES[:3], IMAGES[3:9], 2))
     assert command("pairwise", folder, "-o", tmp_path / "out.npy", "--scheduler", client.scheduler.address)[0] == 0
     np.testing.assert_array_equal(np.load(tmp_path / "out.npy"), expected)
+
+
+def test_dask_under_cross_validation(client, coloured):
+    from sklearn.model_selection import cross_val_score
+
+    with joblib.parallel_config(backend="dask"):
+        assert cross_val_score(mf.ModiClassifier(), *coloured, cv=5, n_jobs=-1).tolist() == [1] * 5
+
+
+def test_an_idle_or_lost_scheduler_is_one_line(client, folder, tmp_path):
+    client.cluster.scale(0)
+    wait_for(lambda: not client.nthreads())
+    arguments = ["pairwise", folder, "-o", tmp_path / "o.npy", "--scheduler", client.scheduler.address]
+    with started(arguments, "import dask; dask.config.set({'distributed.comm.timeouts.connect': 2})") as run:
+        assert "waiting" in run.stderr.readline()
+        client.cluster.close()
+        errors = run.communicate(timeout=100)[1]
+    assert errors.count("\n") == 1 and "scheduler was lost" in errors and "--checkpoint" in errors
 
 
 def test_dask_finishes_after_a_worker_is_killed(client, tmp_path, expected):

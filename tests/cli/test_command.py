@@ -31,8 +31,8 @@ def read_csv(path):
 def test_demo(tmp_path):
     done = subprocess.run([sys.executable, "-m", "modi_fast", "demo"], capture_output=True, text=True, cwd=tmp_path)
     assert "pairs per second" in done.stdout
-    accuracy, chance = map(float, re.findall(r"([\d.]+)%", done.stdout))
-    assert accuracy > 3 * chance
+    features, *baselines, chance = map(float, re.findall(r"([\d.]+)%", done.stdout))
+    assert features > 90 and len(baselines) == 4 and min(baselines) > chance
 
 
 def test_distance(command, files):
@@ -105,6 +105,10 @@ def test_damaged_files_are_named_or_skipped(command, class_folders, files, tmp_p
         ("pairwise empty -o out.npy", "no images in empty"),
         ("neighbors data data -k 16", "k must be at most 15"),
         ("classify data/red data/blue", "found no labels"),
+        ("neighbors data -k 15", "k must be at most 14"),
+        ("neighbors data -k 2 --radius 1", "not allowed with"),
+        ("classify data data --rule linear -k 3", "neither -k"),
+        ("evaluate data --labels a.csv --labels b.csv", "takes one file"),
         ("evaluate data -k 1-x", "such as 1,3,5"),
         ("evaluate data --table fruit --tau 1", "--table fixes"),
     ],
@@ -143,6 +147,34 @@ def test_classify(command, class_folders, tmp_path):
     assert json.loads(command(*arguments, "--json")[1])["predictions"][0]["label"] == "green"
 
 
+@pytest.mark.parametrize("rule", ["vote", "linear"])
+def test_a_fixed_split(command, class_folders, files, tmp_path, rule):
+    rows = [f"{path.parent.name}/{path.name},{path.parent.name}\n" for path in files]
+    rows[0] = rows[0].replace(",blue", ",red")
+    (tmp_path / "train.csv").write_text("".join(rows[1::2]))
+    (tmp_path / "test.csv").write_text("".join(rows[::2]))
+    flags, labels = (
+        ("--rule", rule, "-j1"),
+        ("--labels", tmp_path / "train.csv", "--test-labels", tmp_path / "test.csv"),
+    )
+    _, output, errors = command("evaluate", class_folders, *labels, *flags)
+    assert "7 training and 8 test" in output and "accuracy 87.5%" in output and not errors
+    assert "accuracy 87.5%: 7 of the 8" in command("classify", class_folders, class_folders, *labels, *flags)[1]
+    (tmp_path / "test" / "red").mkdir(parents=True)
+    for path in (files[0], files[-1]):
+        path.rename(tmp_path / "test" / "red" / path.name)
+    assert "accuracy 50.0%" in command("evaluate", class_folders, tmp_path / "test", *flags)[1]
+    assert json.loads(command("classify", class_folders, tmp_path / "test", "--json", *flags)[1])["accuracy"] == 0.5
+
+
+def test_many_classes_fit_the_screen(command, tmp_path):
+    for index in range(2 * 81):
+        (tmp_path / f"class {index // 2}").mkdir(exist_ok=True)
+        Image.new("L", (2, 2), index).save(tmp_path / f"class {index // 2}" / f"{index}.png")
+    lines = command("evaluate", tmp_path, "--metric", "pixel-l1", "--splits", 2)[1].splitlines()
+    assert len(lines) > 81 and max(map(len, lines)) <= 120
+
+
 def test_evaluate(command, class_folders):
     arguments = "evaluate", class_folders, "--theta", "0,0.5", "-k", "1-3", "--splits", 4, "-j1"
     assert re.search(r"accuracy 100.0%.*green +100.0% +0.0 +\. +2.0 +\.", command(*arguments)[1], re.DOTALL)
@@ -171,5 +203,6 @@ def test_plots(command, class_folders, files, tmp_path):
     for name, gallery in (("labelled", class_folders), ("plain", class_folders / "red")):
         command("plot", "nearest", files[0], gallery, "-o", tmp_path / f"{name}.png", "-j1")
     plots = "--plot-sensitivity", tmp_path / "classes.png", "--plot-grid", tmp_path / "grid.png"
+    plots += "--plot-confusion", tmp_path / "confusion.png"
     command("evaluate", class_folders, "-k", "1,6", "--splits", 2, "-j1", *plots)
-    assert [len(Image.open(path).getcolors(10**6)) > 20 for path in tmp_path.glob("*.png")] == [True] * 7
+    assert [len(Image.open(path).getcolors(10**6)) > 20 for path in tmp_path.glob("*.png")] == [True] * 8

@@ -2,7 +2,7 @@
 
 import pytest
 
-from modi_fast._datasets.dataset import load_dataset
+from modi_fast._datasets.dataset import Labelling, load_dataset
 
 LABELS = {"1 (1).jpg": "8", "b.png": "red apple", "c.png": "8", "été.png": "pear"}
 ROWS = "".join(f"{name},{label}\n" for name, label in LABELS.items())
@@ -17,7 +17,8 @@ def load(tmp_path):
 
     def load(content, encoding=None, column=None):
         (tmp_path / "labels.txt").write_bytes(content if isinstance(content, bytes) else content.encode())
-        dataset = load_dataset(tmp_path, None, encoding, column)
+        dataset = load_dataset(tmp_path, Labelling(None, column, encoding))
+        dataset.report()
         return {path.name: label for path, label in zip(dataset.paths, dataset.labels, strict=True)}
 
     return load
@@ -97,9 +98,9 @@ def test_choosing_a_column(load):
 
 def test_folders_and_ambiguous_names(class_folders):
     (class_folders / "README.txt").write_text("Fifteen pictures, in three colours")
-    assert load_dataset(class_folders.parent, None, None, None).labels == ["blue"] * 5 + ["green"] * 5 + ["red"] * 5
-    assert len(load_dataset(class_folders, None, None, None).paths) == 15
+    assert load_dataset(class_folders.parent, Labelling()).labels == ["blue"] * 5 + ["green"] * 5 + ["red"] * 5
+    assert len(load_dataset(class_folders, Labelling()).paths) == 15
     (class_folders / "blue" / "photo 00.png").touch()
     (class_folders / "labels.csv").write_text("photo 00.png,a\n")
     with pytest.raises(ValueError, match="fits 2 images"):
-        load_dataset(class_folders / "labels.csv", None, None, None)
+        load_dataset(class_folders / "labels.csv", Labelling())

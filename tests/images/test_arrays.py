@@ -4,7 +4,10 @@ import inspect
 import warnings
 
 import numpy as np
+import oracle
+import pandas
 import pytest
+from skimage import data
 
 import modi_fast as mf
 from modi_fast._base.options import OPTION_NAMES, Options
@@ -50,10 +53,44 @@ def test_unit_floats_get_one_warning():
         assert mf.distance(0 * A, B) > mf.distance(A / 255, B / 255, data_range=255)
 
 
-def test_size_does_not_apply_to_arrays():
+def test_size_reduces_arrays_and_pool_does_not():
+    assert mf.distance(A, B, size=3) == mf.distance(mf.load_image(A, size=3), mf.load_image(B, size=3))
+    assert mf.distance(data.astronaut(), oracle.PHOTOS / "astronaut.png", size=24) == 0
     with pytest.warns(UserWarning, match="own size"):
-        assert mf.distance(A, B, size=2) == mf.distance(A, B)
+        assert mf.distance(A, B, pool=2) == mf.distance(A, B)
     np.testing.assert_allclose(mf.load_image(A, pool=3), A[:, :6].reshape(2, 3, 2, 3, 3).mean(axis=(1, 3)))
+
+
+def test_reduced_files_beside_large_arrays_get_a_warning():
+    path, array = oracle.PHOTOS / "astronaut.png", data.astronaut()[::10, ::10]
+    model, gallery = mf.ModiClassifier().fit([path], [0]), mf.Gallery([array])
+    for call in (mf.distance, lambda a, b: model.predict([b]), lambda a, b: gallery.kneighbors([a])):
+        with pytest.warns(UserWarning, match="difference in size"):
+            call(path, array)
+
+
+def test_misplaced_axes_get_a_warning():
+    with pytest.warns(UserWarning, match="channel_axis=0"):
+        mf.distance(A.transpose(2, 0, 1), B.transpose(2, 0, 1))
+    np.testing.assert_array_equal(mf.load_image(A.transpose(2, 0, 1), channel_axis=0), A)
+    with pytest.warns(UserWarning, match="6 grey images"):
+        assert len(mf.pdist(A)) == 15
+
+
+def test_true_is_full_intensity():
+    assert mf.distance(A > 60, B > 60) == mf.distance(255 * (A > 60), 255 * (B > 60))
+    assert mf.load_image(A > 60).max() == 255
+
+
+def test_pandas_goes_by_position(class_folders):
+    paths = sorted(map(str, class_folders.glob("*/*")))[::2]
+    table = pandas.DataFrame({"path": paths, "label": [path.split("/")[-2] for path in paths]}, index=range(8, 0, -1))
+    for images in (table[["path"]], table["path"]):
+        np.testing.assert_array_equal(mf.pdist(images), mf.pdist(paths))
+        assert mf.ModiClassifier().fit(images, table["label"]).predict(images).tolist() == table["label"].tolist()
+        assert mf.Gallery(images, table[["label"]]).labels.tolist() == table["label"].tolist()
+    with pytest.raises(ValueError, match="table of 2 columns"):
+        mf.pdist(table)
 
 
 def test_inputs_are_not_changed():
@@ -125,7 +162,7 @@ def test_bad_problems(G, H, C, message):
 
 @pytest.mark.parametrize(
     ("shape", "tau"),
-    [((2000, 2000, 3), 0.125), ((10**5, 10**5), 0.125), ((400, 400), 0.125), ((100, 100), 2), ((200, 200, 40), 0.01)],
+    [((2000, 2000, 3), 0.125), ((10**5, 10**5), 0.125), ((600, 600), 0.125), ((500, 500), 2), ((200, 200, 40), 0.01)],
 )
 def test_networks_past_the_limits_are_refused(shape, tau):
     a, b = (np.broadcast_to(np.uint8(level), shape) for level in (50, 60))
@@ -134,7 +171,7 @@ def test_networks_past_the_limits_are_refused(shape, tau):
 
 
 @pytest.mark.parametrize(
-    "name", ["distance", "transport", "pdist", "cdist", "kneighbors", "ModiClassifier", "ModiNeighborsTransformer"]
+    "name", sorted(set(mf.__all__) - {"ConvergenceWarning", "Transport", "load_image", "read_checkpoint", "solve"})
 )
 def test_signatures_list_every_option(name):
     item = getattr(mf, name)

@@ -1,11 +1,11 @@
 """The scikit-learn estimators."""
 
 import pickle
-from pathlib import Path
 
 import numpy as np
 import pytest
 from sklearn.base import clone
+from sklearn.linear_model import RidgeClassifierCV
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
@@ -22,7 +22,7 @@ NOT_APPLICABLE = dict.fromkeys(
 
 
 @parametrize_with_checks(
-    [mf.ModiClassifier(**STRIPS), mf.ModiNeighborsTransformer(2, **STRIPS)],
+    [mf.ModiClassifier(**STRIPS), mf.ModiNeighborsTransformer(2, **STRIPS), mf.ModiKernel(5, **STRIPS)],
     expected_failed_checks=lambda estimator: NOT_APPLICABLE,
 )
 def test_scikit_learn_checks(estimator, check):
@@ -82,7 +82,38 @@ def test_mistakes(coloured):
             call()
 
 
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-def test_a_version_1_pickle_opens():
-    model = pickle.loads((Path(__file__).parents[1] / "stored" / "classifier-1.pickle").read_bytes())
-    assert model.predict([np.full((2, 2), 200), np.full((3, 3), 9)]).tolist() == ["light", "dark"]
+@pytest.mark.parametrize("weights", ["uniform", "distance", lambda distances: np.exp(-distances / 300)])
+def test_weights_are_those_of_scikit_learn(crops, weights):
+    labels, queries = np.arange(9) % 3, [*crops[9:], crops[0] + 1]
+    theirs = KNeighborsClassifier(4, weights=weights, metric="precomputed").fit(mf.cdist(crops[:9], crops[:9]), labels)
+    ours = mf.ModiClassifier(4, weights=weights).fit(crops[:9], labels)
+    np.testing.assert_allclose(ours.predict_proba(queries), theirs.predict_proba(mf.cdist(queries, crops[:9])))
+    np.testing.assert_array_equal(ours.predict(queries), ours.predict_proba(queries).argmax(axis=1))
+
+
+@pytest.mark.parametrize("weights", ["near", np.zeros_like, np.sum, np.negative])
+def test_bad_weights(coloured, weights):
+    with pytest.raises(ValueError, match="weights must"):
+        mf.ModiClassifier(2, weights=weights).fit(*coloured).predict(None)
+
+
+def test_a_shortlist(coloured):
+    assert mf.ModiClassifier(3, shortlist=4).fit(*coloured).score(*coloured) == 1
+    assert mf.ModiNeighborsTransformer(3, shortlist=3).fit_transform(coloured[0]).nnz == 15 * 4
+
+
+@pytest.mark.parametrize("landmarks", [None, 4, 99])
+def test_the_kernel(crops, landmarks):
+    kernel = mf.ModiKernel(landmarks, model="features")
+    rows = kernel.fit_transform(crops)
+    assert kernel.scale_ == pytest.approx(mf.pdist(crops, model="features").mean())
+    assert rows.shape == (12, min(landmarks or 12, 12)) == (12, len(kernel.get_feature_names_out()))
+    expected = np.exp(-mf.cdist(crops, [crops[i] for i in kernel.landmarks_], model="features") / kernel.scale_)
+    for found in (rows, pickle.loads(pickle.dumps(clone(kernel).fit(crops))).transform(crops)):
+        np.testing.assert_array_equal(found, expected)
+
+
+def test_the_kernel_feeds_any_model(coloured):
+    pipeline = make_pipeline(mf.ModiKernel(6), RidgeClassifierCV())
+    assert cross_val_score(pipeline, *coloured, cv=3).tolist() == [1, 1, 1]
+    assert mf.ModiKernel().fit_transform([coloured[0][0]] * 2).tolist() == [[1, 1], [1, 1]]

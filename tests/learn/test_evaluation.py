@@ -1,4 +1,4 @@
-"""The protocol, the baselines and the plots."""
+"""The protocol, its rules and the baselines."""
 
 from collections import Counter
 
@@ -7,12 +7,16 @@ import oracle
 import pytest
 from conftest import need
 from scipy.spatial.distance import pdist, squareform
+from sklearn.linear_model import RidgeClassifierCV
+from sklearn.pipeline import make_pipeline
 
 import modi_fast as mf
 from modi_fast._base.options import Options
 from modi_fast._images.features import extract
+from modi_fast._images.samples import patches
 from modi_fast._learn import baselines as _baselines
 from modi_fast._learn import metrics as _metrics
+from modi_fast._learn.linear import PENALTIES
 from modi_fast._learn.protocol import Protocol
 from modi_fast.evaluation import evaluate
 
@@ -58,15 +62,16 @@ def test_cross_validation_against_plain_loops():
 
 def test_each_matrix_is_computed_once(monkeypatch, coloured, tmp_path):
     seen, distances = [], _metrics.distances
-    monkeypatch.setattr(_metrics, "distances", lambda *arguments: seen.append(arguments[2]) or distances(*arguments))
+    monkeypatch.setattr(_metrics, "distances", lambda *arguments: seen.append(arguments[1]) or distances(*arguments))
     result = evaluate(*coloured, theta=[0, 0.5], beta=(1, 1.5), k=range(1, 4), splits=5, checkpoint_dir=tmp_path)
     assert [(options.theta, options.beta) for options in seen] == [(0, 1), (0, 1.5), (0.5, 1), (0.5, 1.5)]
     assert (result.accuracy, result.spread, result.cv_accuracy.shape) == (1, 0, (4, 3))
     assert len(list(tmp_path.iterdir())) == 4
 
 
+@pytest.mark.parametrize("rule", ["vote", "linear"])
 @pytest.mark.parametrize("metric", _metrics.PARAMETERS)
-def test_every_metric_separates_easy_classes(metric):
+def test_every_metric_separates_easy_classes(metric, rule):
     if "sinkhorn" in metric:
         need("ot")
     images = np.random.default_rng(0).uniform(1, 9, (8, 6, 6, 3))
@@ -74,7 +79,7 @@ def test_every_metric_separates_easy_classes(metric):
     images[4:, :, 5] += 100
     assert (
         evaluate(
-            [*images[:7], images[7].repeat(2, 0).repeat(2, 1)], np.arange(8) // 4, metric=metric, splits=9
+            [*images[:7], images[7].repeat(2, 0).repeat(2, 1)], np.arange(8) // 4, metric=metric, splits=9, rule=rule
         ).accuracy
         > 0.7
     )
@@ -102,6 +107,10 @@ def test_sinkhorn_approaches_the_exact_cost(pair):
         ({"tau": []}, "at least one"),
         ({"metric": "l2"}, "metric must be"),
         ({"folds": 1}, "folds must be"),
+        ({"rule": "tree"}, "rule must be"),
+        ({"test_labels": ["red"]}, "give both"),
+        ({"test_images": [], "test_labels": ["red"]}, "0 images and 1 test_labels"),
+        ({"test_images": [np.ones((2, 2, 3))], "test_labels": [1]}, "no test label"),
     ],
 )
 def test_mistakes(coloured, options, message):
@@ -109,26 +118,33 @@ def test_mistakes(coloured, options, message):
         evaluate(*coloured, **options)
 
 
-def test_plots_draw_their_data_on_the_given_axes(pair, coloured):
-    need("matplotlib")
-    from matplotlib.figure import Figure
+@pytest.mark.parametrize("rule", ["vote", "linear"])
+def test_a_fixed_split_equals_the_estimators(rule, tmp_path):
+    images, labels = patches(3, 6)
+    model = mf.ModiClassifier(3) if rule == "vote" else make_pipeline(mf.ModiKernel(), RidgeClassifierCV(PENALTIES))
+    expected = model.fit(images[::2], labels[::2]).score(images[1::2], labels[1::2])
+    fixed = {"test_images": images[1::2], "test_labels": labels[1::2], "rule": rule, "checkpoint_dir": tmp_path}
+    result = evaluate(images[::2], labels[::2], k=3, **fixed)
+    assert result.accuracies.tolist() == [expected] and 0.2 < expected < 1
+    swept = evaluate(images[::2], labels[::2], k=[1, 3], tau=[0.125, 0.3], **fixed)
+    assert swept.cv_accuracy.shape == (2, 2 if rule == "vote" else 1) and swept.confusion.sum() == len(images) // 2
 
-    from modi_fast import plot
 
-    result, scores = mf.transport(*pair), evaluate(*coloured, metric="histogram", k=[1, 6], splits=2)
-    axes = Figure().subplots(9)
-    assert plot.flows(*pair, result, axes[:3]).tolist() == axes[:3].tolist()
-    assert all(ax.collections[0].N > 20 for ax in axes[:3])
-    shown = plot.cost_matrix(*pair, axes[3]).images[0].get_array()
-    assert shown.count() == np.sum(oracle.dense_costs(*pair)[2] < 0.125)
-    assert plot.convergence(result, axes[4]).lines[0].get_ydata()[-1] == result.value
-    assert [text.get_text() for text in plot.nearest(pair[0], pair, [7, 3], axes[5], labels="xy").texts] == [
-        "query",
-        "3\ny",
-        "7\nx",
-    ]
-    assert plot.landscape([5, 1, 3], axes[6], k=1, labels="bba").lines[1].get_xydata().tolist() == [[2, 1]]
-    assert [bar.get_height() for bar in plot.sensitivity(scores, axes[7]).patches] == [100] * 3
-    np.testing.assert_array_equal(plot.cv_grid(scores, axes[8]).images[0].get_array(), 100 * scores.cv_accuracy)
-    with pytest.raises(ValueError, match="same size or pool"):
-        plot.flows(pair[0], pair[0], result, axes[:3])
+def test_the_stronger_baselines():
+    images = patches(2, 64)[0][::3]
+    counts = [np.histogramdd(image.reshape(-1, 3), 8, [(0, 256)] * 3)[0].ravel() / 4096 for image in images]
+    colours, rows = squareform(pdist(np.sqrt(counts), "cityblock")), []
+    for image in images:
+        down, right = (
+            np.pad(np.gradient(image @ oracle.LUMA, axis=k).take(range(1, 63), k), [(1 - k,) * 2, (k,) * 2])
+            for k in (0, 1)
+        )
+        cell = np.arange(64)[:, None] // 16 * 4 + np.arange(64) // 16
+        bins = 8 * cell + (np.degrees(np.arctan2(down, right)) % 180 // 22.5).astype(int).clip(0, 7)
+        rows.append(
+            np.sqrt(np.bincount(bins.ravel(), np.hypot(down, right).ravel(), 128) / np.hypot(down, right).sum())
+        )
+    contours = squareform(pdist(rows))
+    np.testing.assert_allclose(_baselines.plain_distances("root-histogram", images, len(images)), colours)
+    found = _baselines.plain_distances("histogram-hog", images, len(images))
+    np.testing.assert_allclose(found, colours / colours.mean() + contours / contours.mean(), rtol=0.01)

@@ -39,7 +39,7 @@ def test_awkward_pairs(kind, setting):
     for tol in (1e-3, 1e-5):
         result = mf.transport(a, b, tol=tol, **options)
         assert optimum * (1 - 2e-6) <= result.value <= optimum * (1 + tol)
-        assert 0.9 * optimum <= result.lower_bound <= min(result.value, optimum * (1 + 1e-6))
+        assert 0.9 * optimum <= result.lower_bound <= optimum * (1 + 1e-6)
         check_transport(result, problem, beta)
         assert mf.distance(b, a, tol=tol, **options) == result.value
 
@@ -60,7 +60,7 @@ def test_every_beta(pair, beta, prune):
     check_transport(result, problem, beta)
     assert (len(result.edges) < result.n_edges) == prune or beta < 0.1
     if beta < 1:
-        assert 0.9 * result.value < result.lower_bound <= result.value
+        assert 0.9 * result.value < result.lower_bound <= mf.distance(*pair, beta=beta, tol=1e-6)
     else:
         # A local minimum: nothing is gained by sending the flux along its own potentials again.
         x = np.linalg.norm(result.flux, axis=1) ** (2 / (3 - beta)) + 1e-12
@@ -77,7 +77,7 @@ def test_flux_follows_the_potentials(pair, order, options):
     driven = (result.conductivity / result.costs)[:, None] * drops
     assert np.abs(driven - result.flux).sum() < 0.01 * np.abs(result.flux).sum()
     assert not result.potentials[-2].any()
-    assert result.lower_bound <= result.value
+    assert result.lower_bound <= mf.distance(*pair, beta=options.get("beta", 1), tol=1e-6)
 
 
 def test_history(pair):

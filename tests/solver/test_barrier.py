@@ -28,9 +28,10 @@ def spots(seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_bound_and_the_value_enclose_the_optimum(seed, beta):
     options = Options.checked({"tau": 0.4, "beta": beta, "tol": 1e-4})
-    result = _dynamics.iterate(Barrier(_network.from_costs(*hollow_problem(seed), options), options))
-    rule, optimum = result.rule, oracle.conic_optimum(oracle.from_costs(*hollow_problem(seed), tau=0.4), beta)
-    assert result.converged
+    problem = _network.check_problem(*hollow_problem(seed), ("G", "H", "C"))
+    rule = _dynamics.iterate(Barrier(_network.from_costs(problem, options), options))
+    optimum = oracle.conic_optimum(oracle.from_costs(*hollow_problem(seed), tau=0.4), beta)
+    assert rule.converged
     assert optimum * (1 - 1e-4) <= rule.bound * rule.unit**rule.gamma <= optimum * (1 + 2e-6)
     assert optimum * (1 - 2e-6) <= rule.value() <= optimum * (1 + 1e-4)
 
@@ -52,3 +53,24 @@ def test_detours_through_black_pixels_are_found(seed):
     value, optimum = mf.distance(a, b, **SPOT_OPTIONS), oracle.conic_optimum(oracle.from_images(a, b, **SPOT_OPTIONS))
     assert optimum * (1 - 2e-6) <= value <= optimum * 1.001
     assert value == mf.distance(b, a, **SPOT_OPTIONS) == mf.transport(a, b, **SPOT_OPTIONS).value
+
+
+@pytest.mark.parametrize("options", [{}, {"beta": 0.6}, {"grayscale": True}, {"tol": 1e-5}, {"prune": False}])
+@pytest.mark.parametrize("kind", ["photos", "spot", "near-duplicates", "white backgrounds"])
+def test_proven_proves_its_tolerance(kind, options):
+    a, b = awkward.make_pair(kind, np.random.default_rng(5))
+    result, tol = mf.transport(a, b, method="proven", **options), options.get("tol", 1e-3)
+    problem = oracle.from_images(a, b, grayscale=options.get("grayscale", False))
+    assert (
+        result.value / (1 + tol)
+        <= result.lower_bound
+        <= oracle.conic_optimum(problem, options.get("beta", 1)) * 1.000002
+    )
+    assert mf.distance(b, a, method="proven", **options) == result.value
+
+
+def test_proven_warns_or_refuses_where_it_cannot_prove(pair):
+    with pytest.warns(mf.ConvergenceWarning):
+        mf.transport(*pair, method="proven", max_iter=3)
+    with pytest.raises(ValueError, match="needs beta <= 1"):
+        mf.distance(*pair, method="proven", beta=1.1)

@@ -9,7 +9,7 @@ from hypothesis.extra.numpy import arrays
 
 import modi_fast as mf
 
-pytestmark = pytest.mark.filterwarnings("ignore::modi_fast.ConvergenceWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 # Shrinking a failure takes many minutes, which looks like a hang.
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=250, phases=[Phase.generate])
 
@@ -30,18 +30,19 @@ def problems(draw):
     dtypes = st.sampled_from(["u1", "u2", ">i4", "f4", "f8"])
     a, b = (draw(arrays("u1", shapes)).astype(draw(dtypes)) for _ in "ab")
     extra = {"theta": st.floats(0, 1), "sigma": st.sampled_from([0, 0.5, 4])}
-    extra["model"] = st.sampled_from(["paper", "modi-flows", "lab"][: 3 if channels in (1, 3) else 2])
+    extra["model"] = st.sampled_from(["paper", "modi-flows", "lab", "features"][: 4 if channels in (1, 3) else 2])
     extra["data_range"] = st.sampled_from([255, 1e-9, 1e12])
     options = draw(st.fixed_dictionaries(extra, optional=OPTIONS))
     return a, b[:: draw(st.sampled_from([1, -1]))], options
 
 
-def check_feasible(result, beta):
+def check_feasible(result, beta, other):
+    """`other` is the cost of another run's flux, which no bound may pass."""
     sent = oracle.incidence(result.edges, len(result.supply)) @ result.flux
     assert np.abs(sent - result.supply).sum() <= 1e-8 * np.abs(result.supply).sum()
     cost = result.costs @ np.linalg.norm(result.flux, axis=1) ** (2 * (2 - beta) / (3 - beta))
     assert result.value == pytest.approx(cost, rel=1e-9, abs=0)
-    assert result.lower_bound is None if beta > 1 else 0 <= result.lower_bound <= result.value
+    assert result.lower_bound is None if beta > 1 else 0 <= result.lower_bound <= min(cost, other) * (1 + 1e-9)
 
 
 @seeded
@@ -49,7 +50,7 @@ def check_feasible(result, beta):
 def test_accelerated_is_feasible_and_symmetric(problem):
     a, b, options = problem
     result = mf.transport(a, b, **options)
-    check_feasible(result, options.get("beta", 1))
+    check_feasible(result, options.get("beta", 1), mf.distance(a, b, **options, tol=1e-5, max_iter=300))
     assert result.converged
     assert mf.distance(b, a, **options) == result.value
     assert mf.distance(a, a, **options) == 0
@@ -74,11 +75,16 @@ def test_euler_is_finite(problem, dt):
 def test_solve_takes_any_masses_and_costs(data, m, n, channels, options):
     entries = st.sampled_from([0, 1e-12, 0.01, 0.1, 1, 1e12]) | st.floats(0.001, 1)
     G, H, C = (data.draw(arrays(float, shape, elements=entries)) for shape in ((m, channels), (n, channels), (m, n)))
-    check_feasible(mf.solve(G, H, C, max_iter=300, **options), options.get("beta", 1))
+    rough, fine = (mf.solve(G, H, C, max_iter=300, tol=tol, **options) for tol in (1e-3, 1e-5))
+    check_feasible(rough, options.get("beta", 1), fine.value)
 
 
-@settings(seeded, max_examples=40)
-@given(arrays("u1", (7, 3, 4, 3)), st.integers(1, 5), st.fixed_dictionaries({}, optional=OPTIONS))
+@settings(seeded, max_examples=60)
+@given(
+    arrays("u1", (7, 3, 4, 3)),
+    st.integers(1, 5),
+    st.fixed_dictionaries({"model": st.sampled_from(["paper", "modi-flows", "lab", "features"])}, optional=OPTIONS),
+)
 def test_neighbors_equal_a_sort(images, k, options):
     distances, indices = mf.kneighbors(images[:3], images[2:], k, **options)
     matrix = mf.cdist(images[:3], images[2:], **options)

@@ -6,8 +6,14 @@ from collections import Counter
 import pytest
 
 import modi_fast as mf
+from modi_fast._base import kernels
+from modi_fast._base.options import Options
+from modi_fast._images.network import from_images
+from modi_fast._images.pair import describe_pair
 from modi_fast._solver import direct as _direct
-from modi_fast._solver import linear as _linear
+from modi_fast._solver.dynamics import iterate
+from modi_fast._solver.linear import LinearSolver
+from modi_fast._solver.rules.convex import Convex
 
 
 def count_calls(monkeypatch, owner, *names):
@@ -46,9 +52,31 @@ def test_auto_goes_direct_when_cg_stalls(request, monkeypatch, pair, direct):
     calls = count_calls(monkeypatch, getattr(_direct, direct), "solve")
     expected = mf.distance(*pair)
     assert not calls
-    monkeypatch.setattr(_linear, "STALLED", 1)
-    monkeypatch.setattr(_linear, "DIAGONAL_ITERATIONS", 1)
-    assert mf.distance(*pair, linear_solver="cg") == pytest.approx(expected, rel=1e-3)
-    assert not calls
-    assert mf.distance(*pair) == pytest.approx(expected, rel=1e-3)
-    assert calls["solve"] > 3
+    flow = iterate(Convex(from_images(*describe_pair(*pair, Options()), Options()), Options())).flow
+    kernels.assemble(flow)
+    # No number of iterations reaches a negative tolerance.
+    for name, factorizations in (("cg", 0), ("auto", 1)):
+        LinearSolver(name, flow, 0.125).solve(-1.0)
+        assert calls["solve"] == factorizations
+    kernels.measure(flow, 0, 0)
+    assert abs(flow.slack) < 1e-9 * flow.value
+    assert mf.distance(*pair, linear_solver=direct.lower()) == pytest.approx(expected, rel=1e-3)
+
+
+def test_the_loop_and_the_rules_give_the_same_bits_as_plain_python(python):
+    program = """
+import importlib.machinery as machinery, os, sys
+def finder(path):
+    if "_solver" not in path or not os.environ["PLAIN"]:
+        raise ImportError
+    return machinery.FileFinder(path, (machinery.SourceFileLoader, [".py"]))
+sys.path_hooks.insert(0, finder)
+import numpy as np, modi_fast as mf
+print(mf._solver.dynamics.__file__[-3:])
+a, b = np.random.default_rng(0).uniform(0, 255, (2, 12, 11, 3))
+for options in ({}, {"beta": 0.7}, {"beta": 1.4}, {"grayscale": True}, {"method": "euler"}, {"method": "proven"}):
+    print(mf.distance(a, b, **options).hex())
+"""
+    plain, compiled = (python(program, PLAIN=setting).split() for setting in ("1", ""))
+    assert (plain[0], compiled[0]) == (".py", ".so")
+    assert plain[1:] == compiled[1:]

@@ -56,7 +56,7 @@ BOOST = 0.5
 SETBACK = 0.1
 
 # A network with a source lists only some of the edges that would grow, so the saving is UNSEEN times what they
-# show. While it is over tol, revivals follow closely. Its size hides the solves' errors, which must be LARGE times less.
+# show. While it is over tol, revivals follow closely. Its size hides the solves' errors, which LARGE scales down.
 UNSEEN = 10.0
 CLOSE_SPACING = 1.15
 LARGE = 0.3

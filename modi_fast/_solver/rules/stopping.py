@@ -63,4 +63,4 @@ class StoppingRule:
         last = max(4, k // 8)
         recent, latest = self._values.spread(72 * k // 100 - 1) / value, self._values.spread(k - last) / value
         allowed = self._change * tol * min(1.0, max(LATE * LATE / (k * k * tol), 0.3, sharers / (sharers + MANY)))
-        return recent * latest * k / (last - 1) <= allowed * allowed
+        return recent * latest * k / (last - 1) <= allowed * allowed  # type: ignore[no-any-return]
