@@ -4,6 +4,7 @@ import argparse
 import sys
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -28,11 +29,16 @@ CHOICES = {
 }
 
 
+def draw(kind: str, generator: np.random.Generator) -> tuple[dict[str, Any], Any]:
+    """Random options, and a pair."""
+    options = {name: values[generator.integers(len(values))] for name, values in CHOICES.items()}
+    return options, awkward.make_pair(kind, generator, sides=(7, 19))
+
+
 def check(kind: str, generator: np.random.Generator) -> list[float]:
     """The error at each tolerance, and the lower bound's share of the optimum."""
     while True:
-        options = {name: values[generator.integers(len(values))] for name, values in CHOICES.items()}
-        a, b = awkward.make_pair(kind, generator, sides=(7, 19))
+        options, (a, b) = draw(kind, generator)
         problem = oracle.from_images(a, b, **options)
         # The oracle does not break a tie in mass as the library does.
         if len(problem.costs) <= MOST_EDGES and a.sum() != b.sum():

@@ -1,8 +1,11 @@
-"""modi-flows and POT, in the same run. Each group's ratios are those to modi-fast."""
+"""modi-flows, POT and OR-Tools, in the same run. Each group's ratios are those to modi-fast."""
+
+from functools import partial
 
 import pytest
 import workloads
 
+import modi_fast as mf
 from modi_fast import compat
 
 
@@ -24,3 +27,11 @@ def test_same_problem(timed, pairs, setting, solver):
 def test_pot(timed, pairs, solver):
     pytest.importorskip("ot")
     assert min(timed("peers, flowers", [workloads.pot(pair, solver) for pair in pairs])) > 0
+
+
+@pytest.mark.parametrize("solver", ["modi-fast", "OR-Tools"])
+def test_one_channel(timed, pairs, solver):
+    pytest.importorskip("ortools")
+    ours, exact = [partial(mf.distance, *pair, grayscale=True) for pair in pairs], list(map(workloads.or_tools, pairs))
+    first, second = (ours, exact) if solver == "modi-fast" else (exact, ours)
+    assert timed("peers, one channel", first) == pytest.approx([call() for call in second], rel=1e-3)

@@ -11,13 +11,14 @@ from modi_fast._base.options import Options
 from modi_fast._images import network as _network
 from modi_fast._images import samples as _samples
 from modi_fast._images.features import extract
+from modi_fast._solver.network import count_edges
 
 
-@pytest.mark.parametrize("side", [8, 16, 24, 32, 48, 64, 96, 128])
+@pytest.mark.parametrize("side", [8, 16, 24, 32, 48, 64, 128, 256])
 def test_image_size(timed, benchmark, note, paths, side):
     pairs = [[mf.load_image(path, size=(side, side)) for path in pair] for pair in choose_pairs(paths, 3)]
     features = ([extract(image, Options(), "image") for image in pair] for pair in pairs)
-    edges = sum(_network.from_images(*pair, Options()).n_edges for pair in features)
+    edges = sum(count_edges(_network.from_images(*pair, Options())) for pair in features)
     calls = [partial(mf.distance, *pair) for pair in pairs]
     assert min(timed("image size", calls, rounds=2 * (side > 50))) > 0
     if benchmark.stats:
@@ -33,7 +34,6 @@ def collection(images):
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_pdist(timed, benchmark, note, collection, n_jobs):
-    mf.pdist(collection[:8], n_jobs=n_jobs)  # starts the workers
     (values,) = timed("pdist", [partial(mf.pdist, collection, n_jobs=n_jobs)], rounds=1)
     assert np.isfinite(values).all()
     if benchmark.stats:

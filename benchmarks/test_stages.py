@@ -10,22 +10,24 @@ from modi_fast._base.options import Options
 from modi_fast._images import network as _network
 from modi_fast._images.features import extract
 from modi_fast._solver import bounds as _bounds
-from modi_fast._solver import dynamics as _dynamics
+from modi_fast._solver.runs import run
 
 OPTIONS = Options()
 
 
-@pytest.mark.parametrize("stage", ["load", "features", "network", "dynamics", "feasible flux", "lower bound"])
+@pytest.mark.parametrize("stage", ["load", "features", "cells", "network", "dynamics", "feasible flux", "lower bound"])
 def test_stage(timed, paths, pairs, stage):
     features = [[extract(image, OPTIONS, "image") for image in pair] for pair in pairs]
     networks = [_network.from_images(*pair, OPTIONS) for pair in features]
-    runs = [_dynamics.run(network, OPTIONS) for network in networks]
+    runs = [run(network, OPTIONS) for network in networks]
+    large = [mf.load_image(path, size=(64, 64)) for path in paths[:2]]
     calls = {
         "load": [partial(mf.load_image, path) for path in paths[:2]] * len(pairs),
         "features": [partial(extract, image, OPTIONS, "image") for pair in pairs for image in pair],
+        "cells": [partial(extract, image, Options(model="features"), "image") for image in large] * len(pairs),
         "network": [partial(_network.from_images, *pair, OPTIONS) for pair in features],
-        "dynamics": [partial(_dynamics.run, network, OPTIONS) for network in networks],
-        "feasible flux": [partial(kernels.conserve, run.rule.flow, run.rule.forest, 0) for run in runs],
-        "lower bound": [partial(_bounds.lower_bound, run, run.rule.value()) for run in runs],
+        "dynamics": [partial(run, network, OPTIONS) for network in networks],
+        "feasible flux": [partial(kernels.conserve, rule.flow, 0) for rule in runs],
+        "lower bound": [partial(_bounds.lower_bound, rule) for rule in runs],
     }
     assert all(result is not None for result in timed("stages", calls[stage]))

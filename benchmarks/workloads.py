@@ -16,9 +16,12 @@ import numpy as np
 
 import modi_fast as mf
 from modi_fast import compat
+from modi_fast._base.options import Options
 from modi_fast._base.types import Floats
 from modi_fast._datasets.folders import find_images
 from modi_fast._images import samples as _samples
+from modi_fast._images.network import from_images
+from modi_fast._images.pair import describe_pair
 
 Pair = tuple[Floats, Floats]
 
@@ -104,3 +107,37 @@ def pot(pair: Pair, solver: str) -> Callable[[], float]:
     method = "sinkhorn_stabilized" if solver.startswith("stabilized") else "sinkhorn"
     solve = ot.emd2 if solver == "emd2" else partial(ot.sinkhorn2, reg=0.01, stopThr=0.01, method=method)
     return lambda: float(np.mean([solve(a, b, C) for a, b in channels]))
+
+
+def or_tools(pair: Pair) -> Callable[[], float]:
+    """The exact minimum-cost flow of the luma on our network, with masses and costs rounded to nine digits.
+
+    Making the network is not timed.
+    """
+    from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
+
+    options = Options(grayscale=True)
+    network = from_images(*describe_pair(*pair, options), options)
+    hub, ground = network.n_light, network.n_light + 1 + network.n_heavy
+    pixels, columns = np.delete(np.arange(ground), hub), np.arange(hub + 1, ground)
+    tails = np.concatenate([network.rows, pixels, np.full_like(columns, hub)])
+    heads = np.concatenate([network.columns + hub + 1, np.full_like(pixels, ground), columns])
+    costs = np.concatenate(
+        [network.costs, np.full(len(pixels), network.ground_cost), np.full(len(columns), network.hub_cost)]
+    )
+    mass_unit, cost_unit = network.mass / 1e9, costs.max() / 1e9
+    supplies, costs = (
+        np.rint(network.supply[:, 0] / mass_unit).astype(np.int64),
+        np.rint(costs / cost_unit).astype(np.int64),
+    )
+
+    def run() -> float:
+        solver = SimpleMinCostFlow()
+        for ends in ((tails, heads), (heads, tails)):
+            solver.add_arcs_with_capacity_and_unit_cost(*ends, np.full(len(costs), 10**9), costs)
+        solver.set_nodes_supplies(np.arange(ground + 1), np.append(supplies, -supplies.sum()))
+        if (status := solver.solve()) != solver.OPTIMAL:
+            raise ArithmeticError(f"OR-Tools ended with {status}")
+        return solver.optimal_cost() * mass_unit * cost_unit
+
+    return run

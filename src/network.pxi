@@ -72,15 +72,15 @@ cdef class Network:
             most, other = quad_max(most, load4(self.cost + e)), quad_max(other, load4(self.cost + e + 4))
         return quad_greatest(quad_max(most, other))
 
-    def with_least_cost(self, double least):
-        """A network like this one, in which no edge costs under `least`."""
+    def with_costs_within(self, double least, double most):
+        """A network like this one, whose costs are clipped."""
         cdef Network other = Network.__new__(Network)
         other.n_light, other.n_heavy, other.channels = self.n_light, self.n_heavy, self.channels
-        other.mass, other.cost_scale, other.ground_cost = self.mass, self.cost_scale, self.ground_cost
-        other.cheapest, other.hub_cost = greater(self.cheapest, least), greater(self.hub_cost, least)
+        other.mass, other.cost_scale, other.ground_cost = self.mass, self.cost_scale, lesser(self.ground_cost, most)
+        other.cheapest, other.hub_cost = greater(self.cheapest, least), lesser(greater(self.hub_cost, least), most)
         other.swapped, other.is_of_images, other.source = self.swapped, self.is_of_images, self.source
         other.arena, other.supplies, other.start = self.arena, self.supplies, self.arena.integers(self.n_light + 1)
-        other.list_edges(self.starts, self.columns, np.maximum(self.costs, least))
+        other.list_edges(self.starts, self.columns, np.clip(self.costs, least, most))
         return other
 
     @property

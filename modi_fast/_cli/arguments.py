@@ -140,7 +140,7 @@ def workers_for(args: argparse.Namespace) -> Iterator[Workers]:
     except ImportError as error:
         raise ImportError("--scheduler needs Dask: pip install distributed, or the extra [dask]") from error
     # Dask logs a traceback for each try to reach a lost scheduler.
-    for name in ("distributed", "tornado", "asyncio"):
+    for name in ("distributed", "distributed.client", "tornado", "tornado.application", "asyncio"):
         logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     try:
         client = Client(args.scheduler, timeout=CONNECT_SECONDS)

@@ -6,6 +6,7 @@ import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -41,7 +42,9 @@ class Destination(WholeFile):
         """A .npy file holds the first array alone."""
         with self.open() as file:
             if self.suffix == ".npy":
-                np.save(file, next(iter(arrays.values())))
+                # Given the file itself, NumPy would write through C's buffer and miss a failure of its last part.
+                writer: Any = SimpleNamespace(write=file.write)
+                np.save(writer, next(iter(arrays.values())))
             else:
                 np.savez(file, **arrays, options=json.dumps(asdict(options)), format_version=FORMAT_VERSION)
 

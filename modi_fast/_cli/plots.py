@@ -1,6 +1,7 @@
 """The command `plot`."""
 
 import argparse
+import io
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -45,8 +46,9 @@ def figure_file(path: Path) -> Destination:
 
 
 def _save(figure: Any, destination: Destination) -> None:
+    figure.savefig(content := io.BytesIO(), format=destination.suffix[1:], dpi=DPI)
     with destination.open() as file:
-        figure.savefig(file, format=destination.suffix[1:], dpi=DPI)
+        file.write(content.getvalue())
 
 
 def _figure(width: float, height: float) -> Any:

@@ -4,11 +4,13 @@ By the envelope theorem the optimal flux may be held fixed: dJ/dS is Gamma times
 ||P_e|| ** Gamma. The rest is the chain rule, back through `from_images`, `extract` and `read`.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from modi_fast._base.kernels import PixelCosts
 from modi_fast._base.options import Options, lists_options
 from modi_fast._base.types import Floats, Method, Model, Size, SolverName
 from modi_fast._images import pullbacks
@@ -20,7 +22,7 @@ from modi_fast._images.reading import Picture, array_scale, image_array, read
 from modi_fast._images.sources import is_encoded
 from modi_fast._solver.linear import require
 from modi_fast._solver.result import warn_of_cap
-from modi_fast._solver.sensitivity import Sensitivity, sensitivity
+from modi_fast._solver.sensitivity import sensitivity
 
 
 @lists_options
@@ -48,8 +50,8 @@ def gradient(
 ) -> tuple[float, Floats, Floats]:
     """The distance, and its derivative by each value of both images.
 
-    The distance has kinks, where this is one of its slopes, and it jumps where the other image
-    becomes the heavier. There is no gradient for "features", for beta over 1 or for "euler".
+    The distance has kinks, where this is one of its slopes. It jumps where the other image becomes
+    the heavier and, for beta < 1, where an edge's cost crosses `tau`. There is no gradient for "features", for beta over 1 or for "euler".
 
     Parameters
     ----------
@@ -73,10 +75,9 @@ def gradient(
     options = differentiable(Options.checked(locals()))
     pictures = read(a, "a", options), read(b, "b", options)
     warn_of_likely_mistakes(pictures, options)
-    value, converged, slopes = differentiate(pictures, options)
+    value, converged, (by_a, by_b) = differentiate((a, b), pictures, options)
     if not converged:
         warn_of_cap(options)
-    by_a, by_b = (in_given_terms(slope, image, options) for slope, image in zip(slopes, (a, b), strict=True))
     return value, by_a, by_b
 
 
@@ -93,7 +94,7 @@ def differentiable(options: Options) -> Options:
     return options
 
 
-def in_given_terms(slope: Floats, image: Any, options: Options) -> Floats:
+def _in_given_terms(slope: Floats, image: Any, options: Options) -> Floats:
     """From the slope by a picture's pixels to that by the array that it was read from."""
     if is_encoded(image):
         return slope
@@ -102,30 +103,46 @@ def in_given_terms(slope: Floats, image: Any, options: Options) -> Floats:
     return slope.reshape(np.shape(image))
 
 
-def differentiate(pictures: tuple[Picture, Picture], options: Options) -> tuple[float, bool, list[Floats]]:
-    """The distance, whether its run converged, and its slopes by the two pictures' pixels."""
-    a, b = (extract(picture.pixels, options, picture.name) for picture in pictures)
+def differentiate(
+    images: Sequence[Any], pictures: Sequence[Picture], options: Options
+) -> tuple[float, bool, list[Floats]]:
+    """The distance, whether its run converged, and its slopes by the two images that were read as `pictures`."""
+    a, b = sides = [extract(picture.pixels, options, picture.name) for picture in pictures]
     check_channels(a, b, pictures[0].name, pictures[1].name)
     if (rule := run_pair(a, b, options)) is None:
-        return 0.0, True, [np.zeros(picture.pixels.shape) for picture in pictures]
-    value, found, order = rule.value(), sensitivity(rule), -1 if rule.network.swapped else 1
-    light, heavy = (b, a) if rule.network.swapped else (a, b)
-    by_masses, by_colours = found.masses[::order], _by_colours(found, light, heavy, options)[::order]
-    slopes = [
-        pullbacks.extract(pictures[side].pixels, features, by_masses[side], by_colours[side], options)
-        for side, features in enumerate((a, b))
-    ]
-    return value, rule.converged, slopes
-
-
-def _by_colours(found: Sensitivity, light: Features, heavy: Features, options: Options) -> list[Floats]:
-    """dJ by each side's colours, as (pixels, features)."""
-    sides = [image.colours[:, : len(image.masses)] for image in (light, heavy)]
+        return 0.0, True, [_in_given_terms(np.zeros(pictures[0].pixels.shape), image, options) for image in images]
+    found, order = sensitivity(rule), -1 if rule.network.swapped else 1
+    light, heavy = sides[::order]
     costs = pixel_costs(light, heavy, options, options.tau)
-    rows, columns, loads = found.rows, found.columns, found.loads
-    if found.by_dearest:
+
+    def pulled_back(masses: list[Floats], *edges: Any) -> list[Floats]:
+        by_masses, by_colours = masses[::order], _by_colours(light, heavy, costs, options, edges)[::order]
+        slopes = (pullbacks.extract(pictures[k].pixels, sides[k], by_masses[k], by_colours[k], options) for k in (0, 1))
+        return [_in_given_terms(slope, image, options) for slope, image in zip(slopes, images, strict=True)]
+
+    slopes, is_trimmed = pulled_back(found.masses, *found.edges), rule.network.cost_scale == options.tau
+    if not is_trimmed or (options.model == "modi-flows" and rule.network.hub_cost < options.alpha * options.tau):
+        # u2's edges are priced by the dearest pixel edge.
         row, column = costs.dearest_pair()
-        rows, columns, loads = np.append(rows, row), np.append(columns, column), np.append(loads, found.by_dearest)
+        dearer = pulled_back([0 * each for each in found.masses], [row], [column], np.ones(1))
+        # If others are trimmed, it lies just under tau and gives way to the next at the least change. J is then a
+        # sawtooth whose slopes cancel, and the one direction that is right at every scale leaves that edge's cost alone.
+        share = (
+            -_inner(slopes, dearer) / (_inner(dearer, dearer) or 1) if is_trimmed else options.alpha * found.by_hub_cost
+        )
+        slopes = [slope + share * each for slope, each in zip(slopes, dearer, strict=True)]
+    return rule.value(), rule.converged, slopes
+
+
+def _inner(first: list[Floats], second: list[Floats]) -> float:
+    return float(sum((x * y).sum() for x, y in zip(first, second, strict=True)))
+
+
+def _by_colours(
+    light: Features, heavy: Features, costs: PixelCosts, options: Options, edges: Sequence[Any]
+) -> list[Floats]:
+    """dJ by each side's colours, as (pixels, features), given some edges' rows, their columns and dJ by their costs."""
+    sides, (rows, columns, loads) = [image.colours[:, : len(image.masses)] for image in (light, heavy)], edges
     gaps, pulls = sides[0].take(rows, 1) - sides[1].take(columns, 1), loads * costs.colour_weight
     if options.model == "lab":
         lengths = np.sqrt(np.square(gaps).sum(axis=0))

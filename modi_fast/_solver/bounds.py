@@ -41,7 +41,7 @@ def lower_bound(rule: Rule) -> float | None:
     wanted = WEAK * rule.value()
     bound = _certify(rule)
     if isinstance(rule, Barrier):
-        bound = max(bound, rule.bound * (1 - 100 * ROUNDING) * rule.unit**rule.gamma)
+        bound = max(bound, rule.true_bound() * (1 - 100 * ROUNDING) * rule.unit**rule.gamma)
     if not rule.converged or bound >= wanted:
         return bound
     if type(rule) is not Convex or rule.tol > USUAL_TOL:

@@ -13,6 +13,6 @@ cdef class LinearSolver:
     cdef bint _is_direct, _may_factorize, _is_first, _use_forest
     cdef double _stiff, _caution
 
-    cdef int solve(self, double tolerance) except -1 nogil
+    cpdef int solve(self, double tolerance) except -1 nogil
     cdef bint _iterate(self, double tolerance) except -1 nogil
     cdef int _factorize(self) except -1 with gil

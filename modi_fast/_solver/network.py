@@ -132,15 +132,6 @@ def price_auxiliary_edges(network: Network, options: Options, count: int, deares
     network.ground_cost, network.cost_scale = tau / 2, scale or tau
 
 
-def is_priced_by_dearest(network: Network, options: Options) -> bool:
-    """Whether the cost of u2's edges follows that of one pixel edge.
-
-    In "modi-flows" it always does. But once edges are trimmed, the dearest of the rest lies just under tau and
-    gives way to another at the least change, so that on any useful scale their cost is constant.
-    """
-    return network.cost_scale < options.tau
-
-
 def count_edges(network: Network) -> int:
     """All edges, listed or not, with those to u1 and u2."""
     pixel_edges = network.n_listed if network.source is None else network.source.survey[0]

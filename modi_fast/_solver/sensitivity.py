@@ -6,16 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from modi_fast._base.types import Floats
-from modi_fast._solver.network import is_priced_by_dearest
 from modi_fast._solver.rules.rule import Rule
 
 
 class Sensitivity(NamedTuple):
     masses: list[Floats]  # dJ by the lighter side's masses, and by the heavier side's
-    rows: NDArray[np.int32]  # the ends of the live pixel edges
-    columns: NDArray[np.int32]
-    loads: Floats  # dJ by their costs
-    by_dearest: float  # dJ by the cost of the dearest edge, through the price of u2's edges
+    edges: tuple[NDArray[np.int32], NDArray[np.int32], Floats]  # the live pixel edges' ends, and dJ by their costs
+    by_hub_cost: float
 
 
 def sensitivity(rule: Rule) -> Sensitivity:
@@ -25,6 +22,5 @@ def sensitivity(rule: Rule) -> Sensitivity:
     loads = np.einsum("ij,ij->i", flux, flux) ** (rule.gamma / 2) * rule.unit**rule.gamma
     spokes, loads = np.split(loads, [first - flow.n_nodes])
     prices = (flow.potentials[:-1] - flow.potentials[hub]) * (rule.gamma * rule.unit ** (rule.gamma - 1))
-    by_dearest = rule.options.alpha * float(spokes.sum()) * is_priced_by_dearest(rule.network, rule.options)
     rows, columns = flow.tails[first:], flow.heads[first:] - flow.n_rows
-    return Sensitivity([prices[:hub], -prices[hub + 1 :]], rows, columns, loads, by_dearest)
+    return Sensitivity([prices[:hub], -prices[hub + 1 :]], (rows, columns, loads), float(spokes.sum()))

@@ -18,8 +18,8 @@ from modi_fast._solver.runs import run
 # repeated at a scale of HEADROOM times what it paid.
 RESOLVED = 1e-3
 HEADROOM = 10
-# Each repeat gains up to nine powers of ten, and costs span 200.
-REPEATS = 24
+# Each repeat gains two powers of ten or more, and costs span 200.
+REPEATS = 100
 # A value with a bound under this share of it is sought again by the proving rule.
 DOUBTED = 0.9
 
@@ -76,7 +76,7 @@ def solve(
     result = from_run(rule)
     if options.method == "accelerated" and rule.converged and not is_near_bound(result, DOUBTED):
         # Stalling in another way, the second run may still have the better value or bound.
-        proven = from_run(run(network, replace(options, method="proven")))
+        proven = from_run(_run_at_its_scale(network, replace(options, method="proven")))
         bound = max(result.lower_bound or 0.0, proven.lower_bound or 0.0)
         result = replace(min(result, proven, key=lambda each: each.value), lower_bound=bound, converged=True)
     return checked(result, options)
@@ -84,16 +84,15 @@ def solve(
 
 def _run_at_its_scale(network: Network, options: Options) -> Rule:
     """The dearest cost says little about those that are paid."""
-    best = run(network, options)
+    best = rule = run(network, options)
     # Under this scale every cost but 0 is dear already.
     least = min(network.costs[network.costs > 0].min(initial=network.ground_cost), network.hub_cost or options.tau)
     for _ in range(REPEATS):
-        paid = best.value() / (best.flow.n_nodes * best.unit**best.gamma)
+        paid = min(rule.cost, rule.value() / rule.unit**rule.gamma) / rule.flow.n_nodes
         if paid == 0 or max(paid, least * RESOLVED) >= RESOLVED * network.cost_scale:
             break
         network.cost_scale = max(HEADROOM * paid, least)
         rule = run(network, options)
-        if rule.value() > best.value():
-            break
-        best = rule
+        best = rule if rule.value() <= best.value() * (1 + options.tol) else best
+    network.cost_scale = best.scale
     return best

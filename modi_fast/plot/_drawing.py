@@ -92,7 +92,7 @@ def name_ticks(ax: Axes, places: ArrayLike, names: Iterable[object], is_vertical
     gap = points * float(np.diff(at).min(initial=math.inf))
     size, kept = min(USUAL, max(SMALLEST, gap / 1.2)), [0]
     for place in range(1, len(at)):
-        kept += [place] if (at[place] - at[kept[-1]]) * points >= 1.15 * size else []
+        kept += [place] if (at[place] - at[kept[-1]]) * points >= 1.05 * size else []
     is_turned = not is_vertical and 0.65 * size * (max(map(len, texts)) + 1) > gap
     ticks = ax.set_yticks if is_vertical else ax.set_xticks
     ticks(at[kept], [texts[place] for place in kept], parse_math=False, fontsize=size, rotation=90 * is_turned)

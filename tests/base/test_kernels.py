@@ -243,6 +243,16 @@ for options in (
 ):
     print(mf.distance(a, b, **options).hex())
 """
+BITS = [
+    "0x1.54db52756a991p+11",
+    "0x1.3bb51d677fcdfp+12",
+    "0x1.865f6838fc2e5p+9",
+    "0x1.e57079a0b9d8bp+9",
+    "0x1.5573df480479bp+11",
+    "0x1.390573d287988p+10",
+    "0x1.12fb5e8f2e107p+10",
+    "0x1.a9c639a1e96b5p+15",
+]
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="other processors have one build")
@@ -260,6 +270,3 @@ def test_the_bits_do_not_depend_on_numpy_or_blas(python):
     plain = {"OPENBLAS_CORETYPE": "Nehalem", "NPY_DISABLE_CPU_FEATURES": "AVX2 FMA3 AVX512F X86_V3 X86_V4"}
     for environment in ({}, plain):
         assert python(PROGRAM, **environment).split("\n")[1:-1] == BITS
-
-
-BITS = []

@@ -101,10 +101,10 @@ def test_an_option_that_the_file_lacks_had_its_default(crops, path, computed):
 def test_a_higher_max_iter_keeps_the_pairs_that_converged(crops, path, computed):
     steps = np.array([mf.transport(crops[0], image).n_iter for image in crops[1:]])
     with pytest.warns(mf.ConvergenceWarning):
-        mf.cdist(crops[:1], crops[1:], max_iter=int(np.median(steps)), checkpoint=path)
+        mf.cdist(crops[:1], crops[1:], max_iter=steps.min(), checkpoint=path)
     computed.clear()
     values = mf.cdist(crops[:1], crops[1:], checkpoint=path)
-    assert computed == np.flatnonzero(steps > int(np.median(steps))).tolist()
+    assert computed == np.flatnonzero(steps > steps.min()).tolist()
     np.testing.assert_array_equal([values, mf.read_checkpoint(path)], [mf.cdist(crops[:1], crops[1:])] * 2)
 
 

@@ -88,10 +88,10 @@ def test_floats_from_0_to_1(tiff, stray, layout):
 
 
 def test_12_bits_in_16(tiff, command):
-    path = tiff(np.rint(FLAT * (4095 / 255)).astype("u2"))
-    assert_colour(path, within=0.04, data_range=4095)
+    path = tiff(FLAT.astype("u2") * 16)
+    assert_colour(path, COLOUR * 16 * 255 / 4095, data_range=4095)
     Image.fromarray(FLAT).save(plain := path.with_name("plain.png"))
-    assert float(command("distance", path, plain, "--data-range", 4095)[1]) < 0.001 * mf.distance(path, plain)
+    assert float(command("distance", path, plain, "--data-range", 4080)[1]) == 0 < mf.distance(path, plain)
     assert mf.distance(plain, FLAT / 255, data_range=1) == 0
 
 

@@ -18,13 +18,18 @@ SETTINGS = [
 ]
 
 
+@pytest.fixture(scope="module")
+def pair():
+    return oracle.photo("astronaut.png", 73), oracle.photo("coffee.png", 66)
+
+
 def slope_along(a, b, moves, options):
-    """The measured slope and the gradient's. A step changes the value by about a thousandth."""
-    value, *slopes = mf.gradient(a, b, tol=1e-6, **options)
+    """The measured slope and the gradient's. For beta < 1 the step must be too short to carry an edge across tau."""
+    _, *slopes = mf.gradient(a, b, tol=1e-5, **options)
     expected = sum((slope * move).sum() for slope, move in zip(slopes, moves or slopes, strict=True))
-    step = 1e-3 * value / abs(expected)
+    step = (0.002 if "beta" in options else 0.02) / max(np.abs(move).max() for move in moves or slopes)
     da, db = (step * move for move in moves or slopes)
-    ahead, behind = (mf.distance(a + sign * da, b + sign * db, tol=1e-7, **options) for sign in (1, -1))
+    ahead, behind = (mf.distance(a + sign * da, b + sign * db, tol=1e-6, **options) for sign in (1, -1))
     return (ahead - behind) / (2 * step), expected
 
 
@@ -41,9 +46,10 @@ def test_along_the_gradient(pair, model, options, dimmed):
 @pytest.mark.parametrize("channels", [1, 3])
 def test_along_other_directions(pair, model, channels):
     a, b = (20 + 0.9 * image[..., :channels] for image in pair)
+    tau = 2 if model == "modi-flows" else 0.3  # With trimming it is a sawtooth in most directions.
     for moves in ((np.sqrt(a), 0 * b), (0 * a, np.linspace(0, 1, b.size).reshape(b.shape))):
-        found, expected = slope_along(a, b, moves, {"model": model, "theta": 0.6, "tau": 0.3})
-        assert found == pytest.approx(expected, rel=0.02)
+        found, expected = slope_along(a, b, moves, {"model": model, "theta": 0.6, "tau": tau})
+        assert found == pytest.approx(expected, rel=0.01)
 
 
 def test_units_shapes_and_order(pair):

@@ -131,7 +131,7 @@ def test_a_fixed_split_equals_the_estimators(rule, tmp_path):
 
 
 def test_the_stronger_baselines():
-    images = patches(2, 64)[0][::3]
+    images = np.array(patches(2, 64)[0][::3])
     counts = [np.histogramdd(image.reshape(-1, 3), 8, [(0, 256)] * 3)[0].ravel() / 4096 for image in images]
     colours, rows = squareform(pdist(np.sqrt(counts), "cityblock")), []
     for image in images:

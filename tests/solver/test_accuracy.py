@@ -47,7 +47,7 @@ def test_awkward_pairs(kind, setting):
 @pytest.mark.parametrize("channels", [1, 2, 4, 5, 9])
 def test_any_number_of_channels(channels, solver):
     generator = np.random.default_rng(channels)
-    a, b = generator.uniform(0, 255, (6, 5, channels)), generator.uniform(0, 255, (4, 7, channels))
+    a, b = generator.uniform(0, 255, (6, 5, channels)), generator.uniform(0, 255, (5, 7, channels))
     problem, result = oracle.from_images(a, b, tau=0.3), mf.transport(a, b, tau=0.3, linear_solver=solver)
     check_transport(result, problem)
     assert 1 - 2e-6 <= result.value / oracle.conic_optimum(problem) <= 1.001

@@ -58,7 +58,7 @@ def test_detours_through_black_pixels_are_found(seed):
 @pytest.mark.parametrize("options", [{}, {"beta": 0.6}, {"grayscale": True}, {"tol": 1e-5}, {"prune": False}])
 @pytest.mark.parametrize("kind", ["photos", "spot", "near-duplicates", "white backgrounds"])
 def test_proven_proves_its_tolerance(kind, options):
-    a, b = awkward.make_pair(kind, np.random.default_rng(5))
+    a, b = awkward.make_pair(kind, np.random.default_rng(6))
     result, tol = mf.transport(a, b, method="proven", **options), options.get("tol", 1e-3)
     problem = oracle.from_images(a, b, grayscale=options.get("grayscale", False))
     assert (

@@ -7,10 +7,10 @@ cdef class Rule:
     cdef readonly kernels.Network network
     cdef readonly kernels.Flow flow
     cdef readonly kernels.History values, live_edges
-    cdef readonly double unit, beta, gamma, tol, scale, least_cost, cost
+    cdef readonly double unit, beta, gamma, tol, scale, least_cost, most_cost, cost
     cdef readonly bint lists_all
     cdef public bint converged
-    cdef LinearSolver solver
+    cdef readonly LinearSolver solver
     cdef double dearest, negligible, max_iter
     cdef bint prunes
 

@@ -11,6 +11,10 @@ from modi_fast._solver.linear import LinearSolver
 # less if other costs come near that, and no cost as under LEAST_COST. The value has the true costs.
 ZERO_COST = 1e-6
 LEAST_COST = 1e-9
+# Among arbitrary costs it sees none as over MOST_COST, beside which rounding would hide the others. An optimum that
+# does not use those edges is the true one, so in the end they get no flux if their x is under UNUSED.
+MOST_COST = 1e7
+UNUSED = 0.01
 # The squares of potentials must not underflow.
 SMALLEST_COST = 1e-120
 
@@ -25,11 +29,17 @@ class Rule:
         least = max(LEAST_COST * network.cost_scale, SMALLEST_COST)
         self.scale = max(network.cost_scale, least)
         self.dearest = max(network.ground_cost, network.hub_cost, self.scale)
-        self.least_cost, self.lists_all = 0.0, network.source is None
+        self.least_cost, self.most_cost, self.lists_all = 0.0, np.inf, network.source is None
         if min(network.cheapest, network.hub_cost) < least:
             costs = np.append(network.costs, network.hub_cost)
-            self.least_cost = max(min(ZERO_COST * self.scale, costs[costs > 0].min(initial=np.inf) / 100), least)
-            network = network.with_least_cost(self.least_cost)
+            zero = 0 if options.method == "proven" else ZERO_COST * self.scale
+            self.least_cost = max(min(zero, costs[costs > 0].min(initial=np.inf) / 100), least)
+        if not network.is_of_images and options.method != "euler":
+            most = MOST_COST * self.scale * max(options.alpha, 1.0)
+            if max(self.dearest, network.dearest()) > most:
+                self.most_cost = self.dearest = most
+        if self._is_clipped():
+            network = network.with_costs_within(self.least_cost, self.most_cost)
         self.flow = kernels.Flow(network, unit, self.beta, shift)
         self.solver = LinearSolver(options.linear_solver, self.flow, self.scale)
         # The cost after each solve, in the flow's units, and the number of live edges after each step
@@ -66,7 +76,16 @@ class Rule:
 
     def flux(self) -> Floats:
         """The final flux in each slot, from row to column or ground, in the flow's units."""
-        return kernels.conserved_flux(self.flow, self.negligible)
+        if self.most_cost == np.inf:
+            return kernels.conserved_flux(self.flow, self.negligible)
+        weights, kept = self.flow.weights, self.flow.weights.copy()
+        weights[(self.flow.costs == self.most_cost) & (self.conductivity() < UNUSED)] = 0
+        flux = kernels.conserved_flux(self.flow, self.negligible)
+        weights[:] = kept
+        return flux
+
+    def _is_clipped(self) -> bool:
+        return self.least_cost > 0 or self.most_cost < np.inf
 
     def count_live(self) -> int:
         return self.flow.n_slots - 1
@@ -76,7 +95,7 @@ class Rule:
         return self.values.last / (self.scale * self.flow.n_nodes)
 
     def value(self) -> float:
-        if self.least_cost == 0:
+        if not self._is_clipped():
             return float(self.cost * self.unit**self.gamma)
         norms = np.sqrt(np.square(self.flux()).sum(axis=1))
         return float((self.true_costs() * norms**self.gamma).sum() * self.unit**self.gamma)
@@ -90,8 +109,9 @@ class Rule:
     def true_costs(self) -> Floats:
         """The network's cost of each slot."""
         flow, costs = self.flow, self.flow.costs.copy()
+        costs[: flow.n_nodes] = self.network.ground_cost
         costs[flow.n_nodes : flow.first_listed] = self.network.hub_cost
-        if self.network.cheapest < self.least_cost and self.lists_all:
+        if self._is_clipped() and self.lists_all:
             costs[flow.first_listed :] = self.network.costs[self.listed_places()]
         return costs
 
