@@ -24,6 +24,8 @@ def timed(call: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[fl
 def recall(paths: list[Path], other: Path | None) -> None:
     """Every 50th image is a query. Times include describing the queries, but not the gallery."""
     import modi_fast as mf
+    from modi_fast._batch.pairwise import distances
+    from modi_fast._batch.workers import Workers
 
     for options in SETTINGS:
         images = [mf.load_image(path, size=options.get("size", (64, 64))) for path in paths]
@@ -31,7 +33,9 @@ def recall(paths: list[Path], other: Path | None) -> None:
         gallery = mf.Gallery(rest, **options)
         gallery.kneighbors(queries[:1], K, shortlist=K)  # builds the tree
         seconds, (_, true) = timed(gallery.kneighbors, queries, K)
-        times = {"cdist": len(queries) / 4 * timed(mf.cdist, queries[:4], rest, **options)[0], "exact": seconds}
+        some = mf.Gallery(queries[:4], **options)._contents.prepared
+        whole = timed(distances, [some, gallery._contents.prepared], some.options, Workers(1))[0]
+        times = {"every pair": whole * len(queries) / 4, "exact": seconds}
         if other and options == SETTINGS[0]:
             times["other release"] = Release(other)("kneighbors", queries, rest, K)[0]
         for count in SHORTLISTS:
@@ -70,8 +74,9 @@ def growth(paths: list[Path], counts: list[int]) -> None:
         )
         exact = timed(gallery.kneighbors, queries[:2], K)[0] / 2
         print(
-            f"{count:,} crops: built in {built:.0f} s, {size:.0f} MB loaded in {loaded:.2f} s; a query takes {exact:.2f} s, "
-            f"or with shortlist=100 {1e3 * later:.1f} ms (the first {1e3 * first:.0f}); peak {peak_megabytes():.0f} MB"
+            f"{count:,} crops: built in {built:.0f} s, {size:.0f} MB loaded in {loaded:.2f} s; "
+            f"a query takes {exact:.2f} s, or with shortlist=100 {1e3 * later:.1f} ms (the first {1e3 * first:.0f}); "
+            f"peak {peak_megabytes():.0f} MB"
         )
         del gallery
 

@@ -40,6 +40,8 @@ def test_examples_run(page, files, command):
     names = {}
     for language, text in examples(page):
         if language == "python":
+            if "import torch" in text:
+                need("torch")
             exec(compile(text, page.name, "exec"), names)
         else:
             status, _, errors = command(*shlex.split(text, comments=True))

@@ -51,7 +51,8 @@ def gradient(
     """The distance, and its derivative by each value of both images.
 
     The distance has kinks, where this is one of its slopes. It jumps where the other image becomes
-    the heavier and, for beta < 1, where an edge's cost crosses `tau`. There is no gradient for "features", for beta over 1 or for "euler".
+    the heavier and, for beta < 1, where an edge's cost crosses `tau`.
+    There is no gradient for "features", for beta over 1 or for "euler".
 
     Parameters
     ----------
@@ -126,7 +127,7 @@ def differentiate(
         row, column = costs.dearest_pair()
         dearer = pulled_back([0 * each for each in found.masses], [row], [column], np.ones(1))
         # If others are trimmed, it lies just under tau and gives way to the next at the least change. J is then a
-        # sawtooth whose slopes cancel, and the one direction that is right at every scale leaves that edge's cost alone.
+        # sawtooth whose slopes cancel, so the gradient is made to leave that edge's cost alone.
         share = (
             -_inner(slopes, dearer) / (_inner(dearer, dearer) or 1) if is_trimmed else options.alpha * found.by_hub_cost
         )

@@ -86,6 +86,6 @@ def landscape(distances: ArrayLike, ax: Axes | None = None, *, k: int = 5, label
     lowest = np.argsort(values, kind="stable")[: checks.integer("k", k)]
     lines = ax.plot(places, values, ".", color="0.35", markersize=5 if len(values) < 300 else 2, label="an image")
     lines += ax.plot(places[lowest], values[lowest], "o", color="C3", markersize=5, label=f"the {len(lowest)} nearest")
-    ax.set(ylabel="distance from the query", ylim=(0, None))
+    ax.set_ylabel("distance from the query")
     _drawing.legend_above(ax, list(lines))
     return ax

@@ -38,7 +38,7 @@ def test_searches_equal_a_sorted_matrix(crops, tmp_path, options):
         assert_same(gallery.kneighbors(k=2, shortlist=shortlist, n_jobs=2)[1], np.argsort(matrix, kind="stable")[:, :2])
 
 
-@pytest.mark.parametrize("options", [{"size": 10}, {"model": "features"}, {"size": 8, "beta": 1.5}])
+@pytest.mark.parametrize("options", [{"size": 10}, {"model": "features"}, {"size": 10, "beta": 1.2, "tau": 0.25}])
 def test_a_shortlist_finds_most_neighbours_at_their_true_distances(options):
     images = patches(6, 32)[0]
     gallery = mf.Gallery([image for i, image in enumerate(images) if i % 25], **options)

@@ -27,7 +27,7 @@ def slope_along(a, b, moves, options):
     """The measured slope and the gradient's. For beta < 1 the step must be too short to carry an edge across tau."""
     _, *slopes = mf.gradient(a, b, tol=1e-5, **options)
     expected = sum((slope * move).sum() for slope, move in zip(slopes, moves or slopes, strict=True))
-    step = (0.002 if "beta" in options else 0.02) / max(np.abs(move).max() for move in moves or slopes)
+    step = (0.002 if "beta" in options or moves else 0.02) / max(np.abs(move).max() for move in moves or slopes)
     da, db = (step * move for move in moves or slopes)
     ahead, behind = (mf.distance(a + sign * da, b + sign * db, tol=1e-6, **options) for sign in (1, -1))
     return (ahead - behind) / (2 * step), expected

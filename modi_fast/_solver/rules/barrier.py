@@ -78,7 +78,7 @@ class Barrier(Convex):
         return min(self._rival, cost * (1 + tol / 2)) <= self.bound * (1 + tol)
 
     def true_bound(self) -> float:
-        """`bound` is for the flow's costs, of which some may have been raised. No edge carries more than all there is."""
+        """`bound` is for the flow's costs, which may have been raised. No edge carries more than all there is."""
         costs = np.append(self.network.costs, np.full(self.network.n_heavy, self.network.hub_cost))
         most_flux = np.linalg.norm(np.abs(self.flow.supplies).sum(axis=0)) / 2
         return float(self.bound - np.maximum(self.least_cost - costs, 0).sum() * most_flux**self.gamma)
