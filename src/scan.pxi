@@ -149,7 +149,7 @@ cdef double lay_tiles(PixelCosts pairs, const double[:, :] potentials, Sweep swe
     """Fill `tiles` and `centres`, and return the largest size of a point."""
     cdef Py_ssize_t features = pairs.b.colours.shape[0], height = pairs.b.height, width = pairs.b.width
     cdef Py_ssize_t tile, lane, line, column, j, k
-    cdef double largest = 0
+    cdef double largest = 0, size
     cdef float* points
     cdef float* centre
     cdef float low, high
@@ -161,7 +161,8 @@ cdef double lay_tiles(PixelCosts pairs, const double[:, :] potentials, Sweep swe
         for lane in range(8):
             j = min(2 * (tile // sweep.across) + lane // 4, height - 1) * width
             j += min(4 * (tile % sweep.across) + lane % 4, width - 1)
-            largest = greater(largest, write_point(pairs, pairs.b, j, potentials, pairs.a.size + 1 + j, points + lane, 8))
+            size = write_point(pairs, pairs.b, j, potentials, pairs.a.size + 1 + j, points + lane, 8)
+            largest = greater(largest, size)
         for k in range(numbers):
             low = high = points[8 * k]
             for lane in range(8):
@@ -232,12 +233,14 @@ cdef inline octet score_tile(
 
 
 cdef inline void scan_row(
-    PixelCosts pairs, Sweep* result, Py_ssize_t i, Py_ssize_t features, Py_ssize_t channels, bint euclidean, bint directed
+    PixelCosts pairs, Sweep* result, Py_ssize_t i, Py_ssize_t features, Py_ssize_t channels, bint euclidean,
+    bint directed,
 ) noexcept nogil:
     """Score the tiles that may hold an edge of interest. Neither loop branches on what it finds."""
     cdef Sweep sweep = result[0]
     cdef Py_ssize_t left = 0, right = 0, count = 0, band, first, k, tile
     cdef double x = i % pairs.a.width * pairs.a.spacing
+    cdef const float* centres
     cdef const float* radii
     cdef float floor = 0
     cdef int lanes
@@ -252,8 +255,9 @@ cdef inline void scan_row(
         span(x, sweep.reaches[band], pairs.b, pairs.b.width, &left, &right)
         left, right = band * sweep.across + (left >> 2), band * sweep.across + ((right + 3) >> 2)
         for first in range(left, right, 8):
-            compare_points(sweep.own, sweep.centres + first, sweep.plane, features, channels, euclidean, directed, parts)
-            radii = sweep.centres + (2 + features + channels) * sweep.plane + first
+            centres = sweep.centres + first
+            compare_points(sweep.own, centres, sweep.plane, features, channels, euclidean, directed, parts)
+            radii = centres + (2 + features + channels) * sweep.plane
             cost = octet_max(parts[0] - load8(radii), zero) + octet_max(parts[1] - load8(radii + sweep.plane), zero)
             cost = cost + splat8(sweep.offset)
             needed = cost + splat8(floor) if directed else cost * splat8(sweep.gradient)
