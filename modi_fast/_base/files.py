@@ -3,10 +3,14 @@
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
+import zipfile
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from modi_fast._base.types import PathLike
 
@@ -50,3 +54,12 @@ class WholeFile:
                 self._draft.replace(self.path)
         finally:
             self._draft.unlink(missing_ok=True)
+
+
+def write_npz(file: IO[bytes], arrays: Mapping[str, ArrayLike], comment: str = "") -> None:
+    """Unlike the `savez` of NumPy 1, this closes the archive when a write fails."""
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.comment = comment.encode()
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, np.asarray(array), allow_pickle=False)

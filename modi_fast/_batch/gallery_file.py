@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from modi_fast._base.files import WholeFile
+from modi_fast._base.files import WholeFile, write_npz
 from modi_fast._base.options import OPTION_NAMES, Options
 from modi_fast._base.types import PathLike
 from modi_fast._batch import embedding
@@ -96,11 +96,8 @@ def from_arrays(arrays: Mapping[str, NDArray[Any]]) -> Contents:
 def save(contents: Contents, destination: WholeFile) -> None:
     embedding.embedded(contents.prepared.images, contents.prepared.options)
     arrays = to_arrays(contents)
-    with destination.open() as file, zipfile.ZipFile(file, "w") as archive:
-        for name, array in arrays.items():
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                np.lib.format.write_array(member, array, allow_pickle=False)
-        archive.comment = f"{len(arrays)} arrays".encode()
+    with destination.open() as file:
+        write_npz(file, arrays, f"{len(arrays)} arrays")
 
 
 def _members(archive: zipfile.ZipFile) -> dict[str, NDArray[Any]]:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from modi_fast._base.files import WholeFile
+from modi_fast._base.files import WholeFile, write_npz
 from modi_fast._base.options import Options
 
 FORMAT_VERSION = 1
@@ -46,7 +46,7 @@ class Destination(WholeFile):
                 writer: Any = SimpleNamespace(write=file.write)
                 np.save(writer, next(iter(arrays.values())))
             else:
-                np.savez(file, **arrays, options=json.dumps(asdict(options)), format_version=FORMAT_VERSION)
+                write_npz(file, {**arrays, "options": json.dumps(asdict(options)), "format_version": FORMAT_VERSION})
 
 
 def _as_text(cell: str) -> str:
