@@ -20,9 +20,9 @@ DIRECTIVES = {"language_level": 3, "boundscheck": CHECKED, "initializedcheck": C
 SOURCES = sorted(str(path) for path in Path("src").iterdir())
 
 
-def translate(extensions: list[Extension], **directives: bool) -> list[Extension]:
+def translate(extensions: list[Extension], force: bool, **directives: bool) -> list[Extension]:
     folder = "build/checked" if CHECKED else "build/plain"
-    return cythonize(extensions, build_dir=folder, compiler_directives=DIRECTIVES | directives)
+    return cythonize(extensions, build_dir=folder, force=force, compiler_directives=DIRECTIVES | directives)
 
 
 def from_src(name: str, source: str, *flags: str) -> Extension:
@@ -30,7 +30,7 @@ def from_src(name: str, source: str, *flags: str) -> Extension:
 
 
 kernels = [from_src("kernels", "src/kernels.pyx", FAST), from_src("cpu", "src/cpu.pyx", "-O1")]
-kernels = translate(kernels, wraparound=False, cdivision=True)
+kernels = translate(kernels, False, wraparound=False, cdivision=True)
 target = os.environ.get("ARCHFLAGS") or sysconfig.get_platform()
 if "x86_64" in target and "arm64" not in target:
     # The same C, under another file name so that the two object files differ
@@ -43,7 +43,8 @@ loop = [
     Extension(".".join(path.with_suffix("").parts), [str(path.with_suffix(".py"))], extra_compile_args=[*FLAGS, "-O1"])
     for path in sorted(Path("modi_fast/_solver").rglob("*.pxd"))
 ]
-loop = translate(loop, annotation_typing=False, infer_types=True, cpow=True)
+# Forced, since Cython does not see that they depend on kernels.pxd
+loop = translate(loop, True, annotation_typing=False, infer_types=True, cpow=True)
 
 # Forced, or a module left by a build with the other setting of the checks could be reused.
 setup(ext_modules=kernels + loop, options={"build_ext": {"parallel": True, "force": True}})

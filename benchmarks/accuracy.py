@@ -29,10 +29,10 @@ CHOICES = {
 }
 
 
-def draw(kind: str, generator: np.random.Generator) -> tuple[dict[str, Any], Any]:
+def draw(kind: str, generator: np.random.Generator, sides: tuple[int, int] = (7, 19)) -> tuple[dict[str, Any], Any]:
     """Random options, and a pair."""
     options = {name: values[generator.integers(len(values))] for name, values in CHOICES.items()}
-    return options, awkward.make_pair(kind, generator, sides=(7, 19))
+    return options, awkward.make_pair(kind, generator, sides)
 
 
 def check(kind: str, generator: np.random.Generator) -> list[float]:

@@ -8,7 +8,10 @@ accuracy.py and releases.py. Needs the extra [test].
 import argparse
 import sys
 import warnings
+from collections.abc import Iterable
+from dataclasses import replace
 from importlib import import_module, machinery
+from itertools import cycle
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,79 +31,127 @@ import workloads  # noqa: E402
 
 import modi_fast as mf  # noqa: E402
 from modi_fast._base.options import Options  # noqa: E402
-from modi_fast._images.pair import describe_pair, run_pair  # noqa: E402
+from modi_fast._images.network import from_images  # noqa: E402
+from modi_fast._images.pair import describe_pair  # noqa: E402
+from modi_fast._solver.dynamics import iterate  # noqa: E402
+from modi_fast._solver.rules.convex import Convex  # noqa: E402
+from modi_fast._solver.runs import is_doubtful  # noqa: E402
+
+Constants = dict[tuple[Any, str], float]
 
 MODULES = ("rules.convex", "rules.stopping", "rules.accelerated", "linear")
 # The values at which constants have no effect. The others are halved and doubled.
 NEUTRAL = {
-    **{"RIVALS": 1e9, "FIRST_LENGTH": 1, "FRICTION": 0, "RISE": 0, "ONE_CHANNEL": 1, "EARLY": 0, "FADE": 1e9},
-    **{"RISING": 1, "ANCHORING": 0, "LATE_PRUNING": 1e9, "CONCENTRATED": 1e-9, "SETBACK": 1, "SPACING": 1},
-    **{"MORE_STEPS": 0, "FEW_IN_GREY": 80, "FINEST": 1, "CHANGE": 1, "LATE": 1e9, "MANY": 1e18, "DRIFT": 1e18},
-    **{"SAVING": 1e18, "LONG": 1e9, "MISJUDGED": 1e300, "REPAIR": 1e18, "EASY": 1e9, "STIFF": 0, "TINY": 0},
+    **dict.fromkeys(["RISE", "EARLY", "ANCHORING", "STIFF", "TINY"], 0),
+    **dict.fromkeys(["ONE_CHANNEL", "PRUNING", "SPACING", "FINEST"], 1),
+    **dict.fromkeys(["RIVALS", "FADE", "DRIFT", "SAVING", "LONG", "MISJUDGED", "REPAIR", "EASY"], 1e18),
 }
+PHOTO_SETTINGS: list[dict[str, Any]] = [
+    *({"size": (side, side)} for side in (8, 12, 24, 48)),
+    {"size": 25, "model": "modi-flows"},
+    {"model": "features"},
+]
+# The share of the loss that is the photographs' work, and the mean error, in units of tol, that they may have
+PHOTOS, USUAL_ERROR = 0.85, 0.25
 
 
 class Case(NamedTuple):
-    is_photo: bool
-    pair: Any
+    network: Any
     options: Options
     optimum: float
 
 
 class Score(NamedTuple):
-    photo_work: float
-    other_work: float
-    worst: float  # errors are in units of tol
-    tail: float  # the mean of the worst 1%
-    over: int
+    work: float
+    errors: Any  # in units of tol
+
+    def excess(self) -> float:
+        """How far the errors pass half of tol. One stalled run must not outweigh all others."""
+        return float(np.clip(self.errors - 0.5, 0, 1.5).mean())
 
     def loss(self, first: "Score") -> float:
-        """Work counts only while the errors are no worse than at first."""
-        work = 0.8 * self.photo_work / first.photo_work + 0.2 * self.other_work / first.other_work
-        return work + max(self.tail - first.tail, 0) + 0.1 * max(self.worst - max(first.worst, 1), 0)
+        """Less work counts only while the errors are no worse than at first."""
+        return self.work / first.work + 400 * max(self.excess() - first.excess(), 0)
 
 
-def make_cases(count: int, images: Path | None, generator: np.random.Generator) -> list[Case]:
-    drawn, paths = [], workloads.sources(images)
-    for given in ({"size": 8}, {"size": 12}, {"size": 24}, {"size": 25, "model": "modi-flows"}, {"model": "features"}):
-        drawn += [(True, pair, given) for pair in workloads.choose_pairs(paths, 20)]
-    for index in range(count):
-        given, pair = accuracy.draw(accuracy.awkward.KINDS[index % len(accuracy.awkward.KINDS)], generator)
-        drawn.append((False, pair, given | {"data_range": 255, "tol": 1e-3 if index % 7 else 1e-4}))
+def make_cases(drawn: Iterable[tuple[dict[str, Any], Any]]) -> list[Case]:
+    """Those that the barrier rule would check are left out, since no constant can spoil them."""
     cases = []
-    for is_photo, images, given in drawn:
+    for given, images in drawn:
         options = Options.checked(given)
-        pair, exact = describe_pair(*images, options), Options.checked(given | {"method": "proven", "tol": 2e-5})
-        cases.append(Case(is_photo, pair, options, run_pair(*pair, exact).value()))
-    return [case for case in cases if case.optimum > 0]
+        network = from_images(*describe_pair(*images, options), options)
+        if (rule := iterate(Convex(network, options))).cost > 0 and not is_doubtful(rule):
+            fine = replace(options, tol=options.tol / 30, max_iter=500, linear_solver="cg")
+            cases.append(Case(network, options, iterate(Convex(network, fine)).value()))
+    return cases
 
 
-def score(cases: list[Case], constants: dict[tuple[Any, str], float]) -> Score:
+def photo_cases(folders: list[Path | None], generator: np.random.Generator) -> list[list[Case]]:
+    sets = [workloads.sources(folder) for folder in folders]
+    return [
+        make_cases(
+            (given, generator.choice(sets[index % len(sets)], 2, replace=False))
+            for index in range(8 if given.get("size") == (48, 48) else 40)
+        )
+        for given in PHOTO_SETTINGS
+    ]
+
+
+def awkward_cases(count: int, generator: np.random.Generator) -> list[Case]:
+    kinds = accuracy.awkward.KINDS
+    drawn = (
+        accuracy.draw(kinds[index % len(kinds)], generator, (7, 19) if index % 10 else (20, 36))
+        for index in range(count)
+    )
+    tolerances = cycle([1e-3] * 20 + [1e-4, 1e-4, 1e-5])
+    return make_cases((given | {"data_range": 255, "tol": next(tolerances)}, pair) for given, pair in drawn)
+
+
+def score(cases: list[Case], constants: Constants) -> Score:
     for (module, name), value in constants.items():
         setattr(module, name, value)
-    work, errors = [[], []], []
+    work, errors = [], []
     for case in cases:
-        rule = run_pair(*case.pair, case.options)
-        work[case.is_photo].append(rule.flow.work)
+        rule = iterate(Convex(case.network, case.options))
+        work.append(rule.flow.work)
         errors.append((rule.value() / case.optimum - 1) / case.options.tol)
-    errors = np.sort(errors)
-    other, photo = (np.exp(np.log(each).mean()) for each in work)
-    return Score(photo, other, errors[-1], errors[-len(errors) // 100 :].mean(), int((errors > 1).sum()))
+    return Score(np.exp(np.log(work).mean()), np.array(errors))
 
 
-def show(name: str, found: Score, first: Score) -> None:
-    work = f"photos {found.photo_work / first.photo_work:.3f}, others {found.other_work / first.other_work:.3f}"
-    print(
-        f"{name:40} work: {work}; error: worst {found.worst:.2f}, tail {found.tail:.2f}, {found.over} over", flush=True
-    )
+class Trial:
+    """Compares constants with the first ones."""
+
+    def __init__(self, photos: list[list[Case]], others: list[Case], constants: Constants) -> None:
+        self.photos, self.others, self.rest = photos, others, 0.0
+        self.first = [score(cases, constants) for cases in (*photos, others)]
+
+    def loss(self, name: str, constants: Constants, to_beat: float = np.inf) -> float:
+        """Print the figures if the loss is under `to_beat`. The photographs alone often show that it is not."""
+        found = [score(cases, constants) for cases in self.photos]
+        work = [each.work / first.work for each, first in zip(found, self.first, strict=False)]
+        usual = max(each.errors.mean() for each in found)
+        loss = np.mean(work) + max(usual - USUAL_ERROR, 0) + np.mean([each.excess() for each in found])
+        if loss * PHOTOS + self.rest > to_beat:
+            return np.inf
+        others = score(self.others, constants)
+        rest = (1 - PHOTOS) * others.loss(self.first[-1])
+        if (loss := loss * PHOTOS + rest) < to_beat:
+            self.rest, errors = rest, others.errors
+            print(
+                f"{name}: work {' '.join(f'{x:.2f}' for x in work)}, awkward {others.work / self.first[-1].work:.2f}; "
+                f"error: usual {usual:.2f}, worst {errors.max():.1f}, "
+                f"{(errors > 0.5).sum()} over half of tol, {(errors > 1).sum()} over tol",
+                flush=True,
+            )
+        return loss
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=0, help="of random search; without it, try each constant alone")
     parser.add_argument("--only", nargs="+", metavar="NAME", help="the constants to vary (all)")
-    parser.add_argument("--pairs", type=int, default=1000, help="awkward ones, beside the photographs")
-    parser.add_argument("--images", type=Path, help="a folder of photographs, in place of scikit-image's")
+    parser.add_argument("--pairs", type=int, default=2000, help="awkward ones, beside the photographs")
+    parser.add_argument("--images", type=Path, nargs="+", help="folders of photographs, in place of scikit-image's")
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     warnings.simplefilter("ignore", mf.ConvergenceWarning)
@@ -112,19 +163,18 @@ def main() -> None:
         for name, value in vars(module).items()
         if name.isupper() and name != "USUAL_TOL" and name in (args.only or [name])
     }
-    cases = make_cases(args.pairs, args.images, generator)
-    show("as they are", first := score(cases, best), first)
+    trial = Trial(photo_cases(args.images or [None], generator), awkward_cases(args.pairs, generator), best)
+    lowest = trial.loss("as they are", best)
     for key, value in best.items() if not args.rounds else ():
         for other in [NEUTRAL[key[1]]] if key[1] in NEUTRAL else [type(value)(value / 2), value * 2]:
-            show(f"{key[1]} = {other:g}, not {value:g}", score(cases, best | {key: other}), first)
-    lowest = first.loss(first)
+            trial.loss(f"{key[1]} = {other:g}, not {value:g}", best | {key: other})
     for _ in range(args.rounds):
-        keys = [list(best)[k] for k in generator.choice(len(best), 3)]
-        moved = {key: best[key] * generator.lognormal(0, 0.25) for key in keys}
+        keys = [list(best)[k] for k in generator.choice(len(best), 2)]
+        moved = {key: best[key] * generator.lognormal(0, 0.3) for key in keys}
         moved = {key: round(x) if isinstance(best[key], int) else float(f"{x:.2g}") for key, x in moved.items()}
-        if (found := score(cases, best | moved)).loss(first) < lowest:
-            best, lowest = best | moved, found.loss(first)
-            show(", ".join(f"{name} = {value:g}" for (_, name), value in moved.items()), found, first)
+        name = ", ".join(f"{name} = {value:g}" for (_, name), value in moved.items())
+        if (loss := trial.loss(name, best | moved, lowest)) < lowest:
+            best, lowest = best | moved, loss
 
 
 if __name__ == "__main__":

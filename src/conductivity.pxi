@@ -10,34 +10,21 @@ cdef enum:
     CHUNK = 256  # edges that go through several short loops at a time, from the first-level cache
 
 
-cdef inline void square_drops(Flow flow, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
-    """Put ||phi_i - phi_j||^2 into `ratio`, for whole vectors of slots."""
-    cdef const int32_t* tail = flow.tail
-    cdef const int32_t* head = flow.head
-    cdef const double* potential = flow.potential
-    cdef double* squares = flow.ratio
-    cdef Py_ssize_t e, n = flow.n_nodes
-    cdef quad hub
-    if flow.width == 1:
-        for e in range(first, stop):
-            squares[e] = (potential[tail[e]] - potential[head[e]]) * (potential[tail[e]] - potential[head[e]])
-    elif flow.width > 4:
-        for e in range(first, stop):
-            squares[e] = squared_drop(flow, tail[e], head[e], splat(0))
-    else:
-        # The ground edges and the spokes meet their nodes in order.
-        e, hub = first, load4(potential + 4 * (flow.n_rows - 1))
-        while e + 4 <= min(stop, n):
-            store(squares + e, four_squared_steps(splat(0), potential + 4 * e))
-            e += 4
-        if e < min(stop, n):
-            store(squares + e, four_squared_gaps(potential, tail + e, head + e))
-            e += 4
-        while e + 4 <= min(stop, flow.first_listed):
-            store(squares + e, four_squared_steps(hub, potential + 4 * (e - n + flow.n_rows)))
-            e += 4
-        for e in range(e, stop, 4):
-            store(squares + e, four_squared_gaps(potential, tail + e, head + e))
+cdef inline quad square_drops(Flow flow, Py_ssize_t e, Py_ssize_t width) noexcept nogil:
+    """||phi_i - phi_j||^2 in the four slots from e on."""
+    cdef const int32_t* tail = flow.tail + e
+    cdef const int32_t* head = flow.head + e
+    cdef quad drops
+    cdef double squares[4]
+    cdef int k
+    if width == 1:
+        drops = gather4(flow.potential, tail) - gather4(flow.potential, head)
+        return drops * drops
+    if width == 4:
+        return four_squared_gaps(flow.potential, tail, head)
+    for k in range(4):
+        squares[k] = squared_drop(flow, tail[k], head[k], splat(0))
+    return load4(squares)
 
 
 cdef double supplied_work(Flow flow) noexcept nogil:
@@ -81,18 +68,17 @@ cpdef int measure(Flow flow, double negligible, double gain) except -1 nogil:
     cdef const double* weight = flow.weight
     cdef const float* velocity = flow.velocity
     cdef double* ratio = flow.ratio
-    cdef Py_ssize_t first = 0, stop, e
+    cdef Py_ssize_t first = 0, width = flow.width, stop, e
     cdef double shares[CHUNK]
     cdef quad value = splat(0), dissipated = splat(0), drift = splat(0), squares = splat(0)
     cdef quad drop, share, gap, trend
     pad_edges(flow)
     while first < flow.n_slots:
         stop = min(first + CHUNK, (flow.n_slots + 3) & ~3)
-        square_drops(flow, first, stop)
         if flow.beta == 1:
-            # One loop, so that the sums run while the divider works.
+            # One loop, so that the rest runs while the divider works.
             for e in range(first, stop, 4):
-                drop = quad_sqrt(load4(ratio + e))
+                drop = quad_sqrt(square_drops(flow, e, width))
                 share = load4(weight + e) * drop
                 dissipated, share = dissipated + share * drop, share * load4(cost + e)
                 value, squares = value + share, squares + share * share
@@ -100,6 +86,7 @@ cpdef int measure(Flow flow, double negligible, double gain) except -1 nogil:
                 store(&shares[e - first], share)
         else:
             for e in range(first, stop, 4):
+                store(ratio + e, square_drops(flow, e, width))
                 dissipated = dissipated + load4(weight + e) * load4(ratio + e)
             power_shares(flow, first, stop - first, negligible, shares)
             for e in range(first, stop, 4):

@@ -117,6 +117,7 @@ cdef struct Walk:
     double* costs
     Edge* dearest
     double* across  # b's column positions
+    double* moves  # scratch: for each window, the cost of the move by each number of columns
     double* offsets  # 1e-5, or infinity for the lanes past a line's end
     Window* windows  # scratch
 
@@ -211,30 +212,32 @@ cdef class PixelCosts:
 
     cdef long long walk(self, Arena arena, int32_t* starts, int32_t* columns, double* costs, Edge* dearest) except -1:
         """Write the edges as compressed rows. With `dearest`, keep only that edge and one row at a time."""
-        cdef Py_ssize_t features = self.a.colours.shape[0], width = self.b.width, k
+        cdef Py_ssize_t width = self.b.width, k
         cdef Walk walk = Walk(
-            starts, columns, costs, dearest, arena.doubles(width + 3), arena.doubles(width + 3),
-            <Window*> arena.take(self.b.height * sizeof(Window)),
+            starts, columns, costs, dearest, arena.doubles(width + 3), arena.doubles(self.b.height * (2 * width + 8)),
+            arena.doubles(width + 3), <Window*> arena.take(self.b.height * sizeof(Window)),
         )
+        cdef bint aligned = self.a.spacing == self.b.spacing and self.a.width <= width
         cdef long long count
         for k in range(width + 3):
             walk.across[k], walk.offsets[k] = k * self.b.spacing, OFFSET if k < width else INFINITY
         with nogil:
-            # A constant number of features lets the compiler unroll the innermost loop.
-            if features == 1 and not self.euclidean:
-                count = walk_rows(self, walk, 1, False)
-            elif features == 3 and not self.euclidean:
-                count = walk_rows(self, walk, 3, False)
-            else:
-                count = walk_rows(self, walk, features, self.euclidean)
+            count = walk_features(self, walk, True) if aligned else walk_features(self, walk, False)
         return count
 
 
+cdef inline double run_between(PixelCosts pairs, Py_ssize_t column, Py_ssize_t other) noexcept nogil:
+    """From a column of a to one of b. On grids of one spacing, only their difference counts."""
+    if pairs.a.spacing == pairs.b.spacing:
+        return (other - column) * pairs.b.spacing
+    return other * pairs.b.spacing - column * pairs.a.spacing
+
+
 cdef inline double pixel_cost(
-    PixelCosts pairs, Py_ssize_t i, double y, double x, Py_ssize_t line, Py_ssize_t j
+    PixelCosts pairs, Py_ssize_t i, double y, Py_ssize_t column, Py_ssize_t line, Py_ssize_t j
 ) noexcept nogil:
-    """From pixel i at (y, x) to pixel j on a `line`, with the bits that `walk_rows` gives."""
-    cdef double rise = line * pairs.b.spacing - y, run = (j - line * pairs.b.width) * pairs.b.spacing - x
+    """From pixel i, at the height y in a `column`, to pixel j on a `line`, with the bits that `walk_rows` gives."""
+    cdef double rise = line * pairs.b.spacing - y, run = run_between(pairs, column, j - line * pairs.b.width)
     cdef double colour = 0, difference
     cdef Py_ssize_t k
     for k in range(pairs.a.colours.shape[0]):
@@ -266,22 +269,43 @@ cdef inline Py_ssize_t column_below(PixelCosts pairs, Py_ssize_t column) noexcep
     return <Py_ssize_t> (column * pairs.a.spacing / pairs.b.spacing)
 
 
-cdef inline long long walk_rows(PixelCosts pairs, Walk walk, Py_ssize_t features, bint euclidean) except -1 nogil:
+cdef inline long long walk_features(PixelCosts pairs, Walk walk, bint aligned) except -1 nogil:
+    """A constant number of features lets the compiler unroll the innermost loop."""
+    cdef Py_ssize_t features = pairs.a.colours.shape[0]
+    if features == 1 and not pairs.euclidean:
+        return walk_rows(pairs, walk, 1, False, aligned)
+    if features == 3 and not pairs.euclidean:
+        return walk_rows(pairs, walk, 3, False, aligned)
+    return walk_rows(pairs, walk, features, pairs.euclidean, aligned)
+
+
+cdef inline long long walk_rows(
+    PixelCosts pairs, Walk walk, Py_ssize_t features, bint euclidean, bint aligned
+) except -1 nogil:
+    """If the grids are `aligned`, all pixels of a row share the costs of their moves."""
     cdef const double* a = &pairs.a.colours[0, 0]
     cdef const double* b = &pairs.b.colours[0, 0]
     cdef Py_ssize_t a_plane = pairs.a.size + 3, b_plane = pairs.b.size + 3, width = pairs.b.width
-    cdef Py_ssize_t row, column, centre, i, n_windows, w, left, k, j, f, count = 0
+    cdef Py_ssize_t row, column, centre, i, n_windows, w, left, k, j, f, count = 0, pitch = 2 * width + 8
     cdef long long discarded = 0
     cdef double x, tau = pairs.tau, position_weight = pairs.position_weight, colour_weight = pairs.colour_weight
-    cdef quad run, cost, difference
+    cdef double* moves
+    cdef quad cost, move, difference
     cdef Window window
     for row in range(pairs.a.height):
         n_windows = find_windows(pairs, row * pairs.a.spacing, 4, walk.windows)
+        for w in range(n_windows if aligned else 0):
+            window, moves = walk.windows[w], walk.moves + w * pitch + width
+            for k in range(window.length):
+                x = k * pairs.b.spacing
+                moves[k] = sqrt(x * x + window.squared_rise) * position_weight
+            for k in range(1, min(window.length, width)):
+                moves[-k] = moves[k]
         for column in range(pairs.a.width):
             i, x, centre = row * pairs.a.width + column, column * pairs.a.spacing, column_below(pairs, column)
             walk.starts[i] = count
             for w in range(n_windows):
-                window = walk.windows[w]
+                window, moves = walk.windows[w], walk.moves + w * pitch + width - column
                 left = min(max(centre - window.back, 0), window.last_start)
                 for k in range(left, left + window.length, 4):
                     j = window.line * width + k
@@ -290,9 +314,12 @@ cdef inline long long walk_rows(PixelCosts pairs, Walk walk, Py_ssize_t features
                     for f in range(1, features):
                         difference = load4(b + f * b_plane + j) - a[f * a_plane + i]
                         cost = cost + (difference * difference if euclidean else quad_abs(difference))
-                    run = load4(walk.across + k) - x
-                    cost = (quad_sqrt(cost) if euclidean else cost) * colour_weight
-                    cost = quad_sqrt(run * run + window.squared_rise) * position_weight + cost + load4(walk.offsets + k)
+                    if aligned:
+                        move = load4(moves + k)
+                    else:
+                        move = load4(walk.across + k) - x
+                        move = quad_sqrt(move * move + window.squared_rise) * position_weight
+                    cost = move + (quad_sqrt(cost) if euclidean else cost) * colour_weight + load4(walk.offsets + k)
                     count += append_below(cost, tau, j, walk.costs + count, walk.columns + count)
             if walk.dearest:
                 for k in range(count):

@@ -164,11 +164,4 @@ INLINE quad four_squared_gaps(const double *values, const int32_t *tail, const i
     return quad_sums(a * a, b * b, c * c, d * d);
 }
 
-/* The squared distances from `own` to four packs in a row. */
-INLINE quad four_squared_steps(quad own, const double *values) {
-    const quad *packs = (const quad *)values;
-    quad a = own - packs[0], b = own - packs[1], c = own - packs[2], d = own - packs[3];
-    return quad_sums(a * a, b * b, c * c, d * d);
-}
-
 #endif

@@ -305,7 +305,8 @@ cdef Py_ssize_t write_row(
 ) noexcept nogil:
     """Write up to `most` edges from the floor up, with rising columns and their true costs. Return how many."""
     cdef Py_ssize_t width = pairs.b.width, line = i // pairs.a.width, count = 0, first = 0, stop, band, lower, k, start
-    cdef double y = line * pairs.a.spacing, x = (i - line * pairs.a.width) * pairs.a.spacing
+    cdef double y = line * pairs.a.spacing
+    cdef Py_ssize_t column = i - line * pairs.a.width
     cdef Py_ssize_t kept = 0, origin
     cdef int lanes
     for k in range(sweep.count):
@@ -324,7 +325,7 @@ cdef Py_ssize_t write_row(
                 lanes = sweep.passed[k] >> 4 * lower & 15
                 count = min(count + append_lanes(lanes, origin + 4 * (sweep.passed[k] >> 8), columns + count), most)
             for k in range(start, count):
-                columns[start], costs[start] = columns[k], pixel_cost(pairs, i, y, x, line, columns[k])
+                columns[start], costs[start] = columns[k], pixel_cost(pairs, i, y, column, line, columns[k])
                 start += costs[start] < pairs.tau
             count = start
         first = stop

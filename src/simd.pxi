@@ -70,7 +70,6 @@ cdef extern from "rows.h" nogil:
     double eliminate_rows(
         Rows rows, double shift, double least, double* leak, double* degree, double* forks, double* leaves
     )
-    quad four_squared_steps(quad own, const double* values)
     quad four_squared_drops(quad own, const double* values, const int32_t* head)
     quad four_squared_gaps(const double* values, const int32_t* tail, const int32_t* head)
 

@@ -10,6 +10,10 @@ from libc.stdint cimport int32_t
 
 # A drop must exceed an edge's cost by this share of its ends' potentials, or it may be rounding.
 cdef double DROP_ROUNDING = 1e-14
+# A sweep with pivots at under FEW_PIVOTS of the nodes moves few potentials. Up to PASSES more then look only at
+# the edges that were within NEAR of the cost scale of coming in.
+cdef double FEW_PIVOTS = 0.15, NEAR = 0.05
+cdef int PASSES = 50
 
 
 @cython.final
@@ -22,6 +26,7 @@ cdef class Tree:
         self.flow, self.arena = flow, flow.arena
         self.nodes = <Branch*> self.arena.take((flow.n_nodes + 1) * sizeof(Branch))
         self.outflow, self.stem = self.arena.doubles(flow.n_nodes + 1), self.arena.integers(flow.n_nodes + 1)
+        self.near = self.arena.integers(flow.network.n_heavy + SPARE)
 
 
 cdef inline void chain(Branch* nodes, int32_t first, int32_t second) noexcept nogil:
@@ -170,41 +175,74 @@ cdef Py_ssize_t pivot(Tree tree, int32_t high, int32_t low, double cost) noexcep
     return visits + moved
 
 
-cdef inline Py_ssize_t try_edge(Tree tree, int32_t i, int32_t j, double cost, double gradient) noexcept nogil:
+cdef inline int try_edge(Tree tree, int32_t i, int32_t j, double cost, double gradient) except -1 nogil:
+    """Return whether it came in."""
     cdef double a = tree.flow.potential[i], b = tree.flow.potential[j]
     if fabs(a - b) <= gradient * cost + DROP_ROUNDING * (fabs(a) + fabs(b)):
         return 0
-    return pivot(tree, i, j, cost) if a > b else pivot(tree, j, i, cost)
+    cdef Py_ssize_t visits = pivot(tree, i, j, cost) if a > b else pivot(tree, j, i, cost)
+    spend(tree.flow, visits)
+    return visits > 0
 
 
-cpdef Py_ssize_t sweep(Tree tree, double gradient) except -1 nogil:
-    """Bring in each row's best edge, and each edge to u1 or u2, whose g is over `gradient`. Return how many."""
+cdef Py_ssize_t sweep_rows(Tree tree, double gradient, double margin) except -1 nogil:
+    """Bring in each row's best edge. Those whose drop is within `margin` of their cost become the live ones."""
     cdef const int32_t* start = tree.flow.network.start
     cdef const int32_t* column = tree.flow.network.column
     cdef const double* cost = tree.flow.network.cost
-    cdef Py_ssize_t first = tree.flow.n_rows, count = 0, visits, i, k, e, best
+    cdef int32_t* near = tree.near
+    cdef Py_ssize_t first = tree.flow.n_rows, live = tree.flow.first_listed, count = 0, n_near, i, k, e, best
     cdef const double* heads = tree.flow.potential + first
     cdef double own, gain, most
     cdef quad gains
     for i in range(first - 1):
-        own, most, best = tree.flow.potential[i], 0, -1
+        own, most, best, n_near = tree.flow.potential[i], 0, -1, 0
         for k in range(start[i], start[i + 1], 4):
             gains = quad_abs(gather4(heads, column + k) - own) - load4(cost + k) * gradient
-            if lanes_above(gains, splat(most)):
-                for e in range(k, min(k + 4, start[i + 1])):
-                    gain = fabs(heads[column[e]] - own) - gradient * cost[e]
-                    best, most = e if gain > most else best, greater(gain, most)
+            n_near += append_lanes(lanes_above(gains, splat(-margin)) & lanes_before(k, start[i + 1]), k, near + n_near)
+        for k in range(n_near):
+            e = near[k]
+            tree.flow.tail[live], tree.flow.head[live], tree.flow.cost[live] = i, first + column[e], cost[e]
+            gain = fabs(heads[column[e]] - own) - gradient * cost[e]
+            best, most, live = e if gain > most else best, greater(gain, most), live + 1
         if best >= 0:
-            visits = try_edge(tree, i, first + column[best], cost[best], gradient)
-            count += visits > 0
-            spend(tree.flow, visits)
-    for e in range(tree.flow.first_listed):
-        if e != first - 1:
-            visits = try_edge(tree, tree.flow.tail[e], tree.flow.head[e], tree.flow.cost[e], gradient)
-            count += visits > 0
-            spend(tree.flow, visits)
-    reckon(tree, False)
+            count += try_edge(tree, i, first + column[best], cost[best], gradient)
+    tree.flow.n_slots = live
     spend(tree.flow, tree.flow.network.n_listed // 2)
+    return count
+
+
+cdef Py_ssize_t sweep_slots(Tree tree, double gradient, Py_ssize_t stop) except -1 nogil:
+    """Bring in every edge in the slots before `stop` that is too steep."""
+    cdef const int32_t* tail = tree.flow.tail
+    cdef const int32_t* head = tree.flow.head
+    cdef const double* cost = tree.flow.cost
+    cdef const double* potential = tree.flow.potential
+    cdef Py_ssize_t count = 0, k, e
+    cdef quad drops
+    pad_edges(tree.flow)
+    for k in range(0, stop, 4):
+        drops = quad_abs(gather4(potential, tail + k) - gather4(potential, head + k))
+        if lanes_above(drops, load4(cost + k) * gradient):
+            for e in range(k, min(k + 4, stop)):
+                if e != tree.flow.n_rows - 1:
+                    count += try_edge(tree, tail[e], head[e], cost[e], gradient)
+    spend(tree.flow, stop // 2)
+    return count
+
+
+cpdef Py_ssize_t sweep(Tree tree, double gradient) except -1 nogil:
+    """Bring in edges whose g is over `gradient`, and return how many. With none, no edge is that steep."""
+    cdef Py_ssize_t count = sweep_rows(tree, gradient, NEAR * tree.flow.network.cost_scale), more
+    if count > FEW_PIVOTS * tree.flow.n_nodes:
+        count += sweep_slots(tree, gradient, tree.flow.first_listed)
+    else:
+        for _ in range(PASSES):
+            more = sweep_slots(tree, gradient, tree.flow.n_slots)
+            count += more
+            if more == 0:
+                break
+    reckon(tree, False)
     return count
 
 

@@ -155,6 +155,7 @@ cdef class Tree:
     cdef Branch* nodes
     cdef double* outflow  # scratch: the supply of each subtree
     cdef int32_t* stem  # scratch: the path that a pivot turns over
+    cdef int32_t* near  # scratch: the edges of one row that are nearly too steep
     cdef readonly double value
     cdef readonly Py_ssize_t n_pixel_edges
 

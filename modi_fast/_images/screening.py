@@ -8,9 +8,11 @@ from modi_fast._base.types import Floats
 from modi_fast._images.features import Features, position_weight
 from modi_fast._images.network import MAX_SCANNED, pixel_costs
 
-# The entropic plan behind the tight bound: see `kernels.Screen`. They set the search's time, and never its result.
+# These set the search's time, and never its result. The rough bound compares only the pixels within REACH of tau,
+# and the tight one makes an entropic plan: see `kernels.Screen`.
+REACH = 0.7
 SHARPNESS = 30.0
-ROUNDS = 6
+ROUNDS = 8
 # The most costs that it may hold, at 8 bytes each
 ROOM = 1 << 24
 
@@ -35,13 +37,14 @@ def excess_bounds(image: Features, totals: Floats, options: Options) -> Floats:
 def screen(a: Features, b: Features, options: Options, is_tight: bool) -> float:
     """A rough bound, or for several times the work a tight one."""
     light, heavy = (b, a) if a.heavier_than(b) else (a, b)
-    costs, tau, dearest = pixel_costs(light, heavy, options, options.tau), options.tau, _least_dearest(a, options)
+    tau, dearest = options.tau, _least_dearest(a, options)
+    costs = pixel_costs(light, heavy, options, tau if is_tight else REACH * tau)
     if len(light.masses) * len(heavy.masses) > MAX_SCANNED and costs.count_candidates() > MAX_SCANNED:
         return 0.0  # Its network will be refused.
     # "modi-flows" prices u2's edges by the dearest edge that is kept, and as the others do if none is.
     ceiling = tau - 2 * kernels.COST_OFFSET if options.model == "modi-flows" else np.inf if dearest < tau else 0
     found = kernels.Screen(costs, light.supply, heavy.supply, ceiling, ROOM * is_tight)
-    if ceiling > 0:
+    if ceiling > 0 and (is_tight or found.dearest >= 0):
         dearest = max(dearest, min(tau, found.dearest if found.dearest >= 0 else tau - 3 * kernels.COST_OFFSET))
     hub_cost = options.alpha * dearest
     return found.plan_bound(hub_cost, SHARPNESS, ROUNDS) if is_tight else found.radius_bound(hub_cost)

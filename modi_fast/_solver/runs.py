@@ -41,7 +41,7 @@ def run(network: Network, options: Options) -> Rule:
     if options.method == "proven":
         return iterate(Barrier(network, options))
     rule = iterate(Convex(network, options))
-    if rule.converged and _is_doubtful(rule):
+    if rule.converged and is_doubtful(rule):
         check = Barrier(network, options, rule.cost)
         iterate(check)
         if check.beats_rival():
@@ -60,7 +60,7 @@ def rough_potentials(network: Network, options: Options) -> Floats:
     return iterate(Convex(network, options)).flow.potentials
 
 
-def _is_doubtful(rule: Rule) -> bool:
+def is_doubtful(rule: Rule) -> bool:
     """Whether few edges share the cost, and a cheaper path may lead through empty nodes."""
     network, flow, is_fine = rule.network, rule.flow, rule.tol < USUAL_TOL
     few = FEW_SHARERS * (USUAL_TOL / rule.tol) ** 0.25 if is_fine else FEW_SHARERS

@@ -13,7 +13,7 @@ from modi_fast._base import kernels
 from modi_fast._base.options import Options
 from modi_fast._solver import sourced
 from modi_fast._solver.duality import dual_bound
-from modi_fast._solver.rules.convex import BOOST, Convex
+from modi_fast._solver.rules.convex import Convex
 
 # A proof takes up to about 5 / sqrt(tol) steps. After PATIENCE / sqrt(tol) rounding is in its way.
 PATIENCE = 20
@@ -27,6 +27,8 @@ ACCURACY = 1e-3
 LENGTH, WARM_UP, MOST_MOMENTUM = 2.4, 2.7, 0.99
 # A network with a source is searched for steep edges at these intervals, and only then is there a bound.
 LOOK_EVERY = 8
+# See revive.
+BOOST = 0.5
 
 
 class Barrier(Convex):

@@ -2,16 +2,16 @@ from modi_fast._base cimport kernels
 from modi_fast._solver.rules.accelerated cimport Accelerated
 from modi_fast._solver.rules.stopping cimport StoppingRule
 
-cdef int ROUNDS, LATE_PRUNING
-cdef double SHARPNESS, SPARE, KEEP, RIVALS, FIRST_LENGTH, WARM_UP, RISE, TIGHTENING, EARLY, FADE, RISING, ANCHORING
-cdef double FLOOR, CONCENTRATED, SPACING, GAP, SETBACK, UNSEEN, CLOSE_SPACING
+cdef int ROUNDS, PRUNING
+cdef double SHARPNESS, SPARE, KEEP, RIVALS, WARM_UP, RISE, TIGHTENING, EARLY, FADE, ANCHORING
+cdef double FLOOR, SPACING, GAP, BOOST, UNSEEN, CLOSE_SPACING
 
 
 cdef class Convex(Accelerated):
     cdef StoppingRule _stopping
-    cdef Py_ssize_t _streak, _revived
-    cdef double _tol, _decayed, _accuracy, _length, _most_momentum, _boost, _next_revival
-    cdef double _saving, _typical, _threshold, _rising, _floor
+    cdef Py_ssize_t _streak
+    cdef double _tol, _decayed, _accuracy, _length, _most_momentum, _next_revival
+    cdef double _saving, _typical, _threshold, _floor
 
     cdef int start(self) except -1 nogil
     cdef int _guess(self, bint prunes) except -1 nogil
@@ -22,4 +22,4 @@ cdef class Convex(Accelerated):
     cdef int step(self) except -1 nogil
     cdef int prune(self) except -1 nogil
     cdef int _take_stock(self) except -1 nogil
-    cdef double _revive(self, double threshold, double boost) except? -1 nogil
+    cdef double _revive(self, double threshold) except? -1 nogil

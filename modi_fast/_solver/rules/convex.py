@@ -1,7 +1,6 @@
 """The accelerated rule for beta <= 1: a guessed start, momentum in log x, pruning and revival.
 
-The constants come from a random search for the least work that kept the error well under `tol`
-on photographs and awkward pairs. benchmarks/accuracy.py checks them on fresh pairs.
+The constants come from benchmarks/tune_rules.py, which searches for the least work that keeps the errors.
 """
 
 from modi_fast._base import kernels
@@ -18,12 +17,10 @@ SPARE = 0.18
 KEEP = 0.026
 RIVALS = 1.5
 
-# Step lengths, in monotone steps. After n steps in a row the momentum is n / (n + WARM_UP), and
-# at most 1 - FRICTION. A rise of the value by RISE tol drops it.
-FIRST_LENGTH = 1.04
+# A step is LENGTH monotone steps long. After n in a row the momentum is n / (n + WARM_UP). A rise of the value by
+# RISE tol drops it.
 LENGTH = 2.4
 WARM_UP = 2.7
-FRICTION = 0.03
 RISE = 0.2
 
 # The error of solve k has ACCURACY / k^TIGHTENING of the value as its energy. With one channel
@@ -33,27 +30,21 @@ TIGHTENING = 2.2
 ONE_CHANNEL = 0.45
 
 # An edge is dead under DECAYED (1 + EARLY / k^2) tol of the typical x. A run that lasts past
-# FADE steps may be held up by pruning, so the threshold then falls. RISING and ANCHORING: see prune.
+# FADE steps may be held up by pruning, so the threshold then falls. ANCHORING: see prune.
 DECAYED = 3.9
 EARLY = 9.0
 FADE = 16.0
-RISING = 0.94
 ANCHORING = 0.015
-# From this step on few edges die, and every third step prunes.
-LATE_PRUNING = 8
+# Pruning comes at every so many steps.
+PRUNING = 3
 # No weight falls under this many tol of the typical one.
 FLOOR = 0.05
-# With fewer costly edges than this share of the nodes, as for a small spot, the flux must find
-# its way through empty pixels, and pruning holds back.
-CONCENTRATED = 0.5
 
-# Revivals come at step FIRST_REVIVAL and then at SPACING k + GAP. One that raises the value
-# leaves only SETBACK of the boost to the next.
+# Revivals come at step FIRST_REVIVAL and then at SPACING k + GAP. BOOST: see revive.
 FIRST_REVIVAL = 2
 SPACING = 1.4
 GAP = 3.6
 BOOST = 0.5
-SETBACK = 0.1
 
 # A network with a source lists only some of the edges that would grow, so the saving is UNSEEN times what they
 # show. While it is over tol, revivals follow closely. Its size hides the solves' errors, which LARGE scales down.
@@ -68,17 +59,16 @@ class Convex(Accelerated):
     def __init__(self, network: kernels.Network, options: Options) -> None:
         Accelerated.__init__(self, network, options)
         self._tol = min(self.tol, 3 * USUAL_TOL)
-        strictness = min(1.0, self.tol / USUAL_TOL)
-        self._decayed = DECAYED * self._tol * strictness**0.1
+        self._decayed = DECAYED * self._tol * min(1.0, self.tol / USUAL_TOL) ** 0.1
         self._accuracy = ACCURACY * (ONE_CHANNEL if self.flow.channels == 1 else 1) * (1 if self.lists_all else LARGE)
         # The step's eigenvalues lie between (1 - beta) / (3 - beta) and 1, which sets the best heavy ball.
         root = ((1 - self.beta) / (3 - self.beta)) ** 0.5
         self._length = min(LENGTH, 3.6 / (1 + root) ** 2)
-        self._most_momentum = min(1 - FRICTION * strictness**0.5, ((1 - root) / (1 + root)) ** 2)
+        self._most_momentum = ((1 - root) / (1 + root)) ** 2
         self._stopping = StoppingRule(self.tol, self.flow, self.values)
-        self._streak, self._revived, self._boost = 0, 0, BOOST
+        self._streak = 0
         self._next_revival: float = FIRST_REVIVAL
-        self._saving = self._typical = self._threshold = self._rising = self._floor = 0.0
+        self._saving = self._typical = self._threshold = self._floor = 0.0
 
     def start(self) -> int:
         # An empty pixel that starts with no edges hangs on u1, which is too weak a hold if u1 is very dear.
@@ -105,47 +95,41 @@ class Convex(Accelerated):
     def step(self) -> int:
         k = self.values.count
         if k >= self._next_revival:
-            self._saving = self._revive(self._threshold, self._boost)
-            self._revived, self._next_revival = k, SPACING * k + GAP
+            self._saving, self._next_revival = self._revive(self._threshold), SPACING * k + GAP
             if self._saving > self._tol * self.values.last and not self.lists_all:
                 self._next_revival = CLOSE_SPACING * k + GAP
         if k == 1:
             self._take_stock()
-            return kernels.step_momentum(self.flow, FIRST_LENGTH, 0.0, self._floor)
-        if self._streak and self.values.last > self.values.previous * (1 + RISE * self._tol):
+        if k == 1 or (self._streak and self.values.last > self.values.previous * (1 + RISE * self._tol)):
             self._streak = 0
-            self._boost *= SETBACK if self._revived == k - 1 else 1.0
             return kernels.step_momentum(self.flow, 1.0, 0.0, self._floor)
         self._streak += 1
         momentum = min(self._streak / (self._streak + WARM_UP), self._most_momentum)
         return kernels.step_momentum(self.flow, self._length, momentum, self._floor)
 
     def prune(self) -> int:
-        if self.values.count >= LATE_PRUNING and self.values.count % 3:
+        if self.values.count % PRUNING:
             return 0
         self._take_stock()
-        return kernels.prune(self.flow, self._threshold, self._rising, ANCHORING)
+        return kernels.prune(self.flow, self._threshold, 1, ANCHORING)
 
     def _take_stock(self) -> int:
         """Bring the thresholds up to date with the value."""
         k, nodes = self.values.count, self.flow.n_nodes
         typical = self._typical = self.typical_flux() ** (1 / (2 - self.beta))
-        share, spread = self._decayed * (1 + EARLY / (k * k)), self.flow.sharers / (CONCENTRATED * nodes)
+        share = self._decayed * (1 + EARLY / (k * k))
         if k > FADE:
             share *= max((FADE / k) ** 2, 0.1)
         else:
             share = min(share, nodes / self.flow.n_slots)  # In a dense network the flux is at first spread thinly.
-        self._threshold, self._rising = typical * share, RISING
-        if spread < 1:
-            self._threshold, self._rising = spread * self._threshold, RISING * spread**0.15
-        self._floor = FLOOR * self._tol * typical / self.dearest
+        self._threshold, self._floor = typical * share, FLOOR * self._tol * typical / self.dearest
         return 0
 
-    def _revive(self, threshold: float, boost: float) -> float:
+    def _revive(self, threshold: float) -> float:
         if self.lists_all:
-            return kernels.revive(self.flow, threshold, boost)
+            return kernels.revive(self.flow, threshold, BOOST)
         self._sample()
-        return UNSEEN * kernels.revive(self.flow, threshold, boost)
+        return UNSEEN * kernels.revive(self.flow, threshold, BOOST)
 
     def _sample(self) -> int:
         sourced.sample(self.flow)
@@ -162,7 +146,7 @@ class Convex(Accelerated):
         """
         for _ in range(10):
             kernels.measure(self.flow, 0, 0)
-            self._revive(1e-3 * self._typical, BOOST)
+            self._revive(1e-3 * self._typical)
             kernels.step_momentum(self.flow, 1, 0, 1e-6 * self._typical / self.dearest)
             kernels.assemble(self.flow)
             self.solver.solve(1e-12 * self.values.last)

@@ -1,8 +1,11 @@
 from modi_fast._base cimport kernels
-from modi_fast._solver.rules.convex cimport Convex
+from modi_fast._solver.rules.rule cimport Rule
+
+cdef int ROUNDS
+cdef double SHARPNESS, KEEP
 
 
-cdef class Simplex(Convex):
+cdef class Simplex(Rule):
     cdef kernels.Tree _tree
     cdef Py_ssize_t _pivots
 
@@ -10,6 +13,5 @@ cdef class Simplex(Convex):
     cdef int solve(self) except -1 nogil
     cdef bint settled(self) except -1 nogil
     cdef int step(self) except -1 nogil
-    cdef int prune(self) except -1 nogil
     cdef Py_ssize_t count_live(self) noexcept nogil
     cdef int finish(self) except -1 nogil

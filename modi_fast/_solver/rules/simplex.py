@@ -2,18 +2,23 @@
 
 from modi_fast._base import kernels
 from modi_fast._base.options import Options
-from modi_fast._solver.rules.convex import Convex
+from modi_fast._solver.rules.rule import Rule, mass_unit
+
+# The start: see start_guessed. Only its strongest edges can be in the tree, and one channel needs no spare mass.
+SHARPNESS = 17.0
+ROUNDS = 4
+KEEP = 0.15
 
 
-class Simplex(Convex):
+class Simplex(Rule):
     """A step is a sweep of pivots. Once no edge has a g over 1 + tol / 2, the potentials prove the value."""
 
     def __init__(self, network: kernels.Network, options: Options) -> None:
-        Convex.__init__(self, network, options)
+        Rule.__init__(self, network, options, mass_unit(network))
         self._tree, self._pivots = kernels.Tree(self.flow), 1
 
     def start(self) -> int:
-        self._guess(True)
+        kernels.start_guessed(self.flow, self.scale, SHARPNESS, ROUNDS, KEEP, 0, False)
         return kernels.plant(self._tree)
 
     def solve(self) -> int:
@@ -24,9 +29,6 @@ class Simplex(Convex):
 
     def step(self) -> int:
         self._pivots = kernels.sweep(self._tree, 1 + self.tol / 2)
-        return 0
-
-    def prune(self) -> int:
         return 0
 
     def count_live(self) -> int:

@@ -2,7 +2,7 @@ cimport cython
 
 from modi_fast._base cimport kernels
 
-cdef double LEAST_STEPS, MORE_STEPS, FINEST, LATE, MANY, SAVING, LONG, STALLED
+cdef double LEAST_STEPS, FINEST, SAVING, LONG, STALLED
 
 
 @cython.final

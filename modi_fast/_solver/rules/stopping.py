@@ -3,10 +3,9 @@
 from modi_fast._base import kernels
 from modi_fast._base.options import USUAL_TOL
 
-# A run takes LEAST_STEPS, and up to MORE_STEPS beyond them if few edges share its cost.
-LEAST_STEPS = 13
-MORE_STEPS = 10
-# "Few" is about this many. Such a cost falls in stairs, so every test is finer for it.
+# No run ends before this many steps.
+LEAST_STEPS = 11
+# A cost that about FEW edges share, or fewer, falls in stairs, so every test is finer for it.
 FEW = 80
 # With one channel the flux is a tree, and the stairs are longer.
 FEW_IN_GREY = 400
@@ -14,18 +13,14 @@ FEW_IN_GREY = 400
 # Much of the image is then background, through which a cheaper path is slow to appear.
 THIN, FINEST = 0.6, 0.2
 # The error falls about as 1 / k^2, so the change in the last 28% of the steps measures it, as does k times
-# the last steps' change. Their geometric mean must be under CHANGE tol. A run of more than
-# LATE / sqrt(tol) steps is falling more slowly than that, and must change less,
-# unless well over MANY edges share its cost: then it is only large.
+# the last steps' change. Their geometric mean must be under CHANGE tol.
 CHANGE = 0.95
-LATE = 0.58
-MANY = 3000
 # Conductivities can be on the move while the value is level. These limits are in units of tol.
-DRIFT = 5.0
+DRIFT = 3.0
 SAVING = 1.0
 # Noise can fail those tests for ever. A run of LONG times the least steps also ends if its lowest
 # value has moved by less than STALLED tol in its last third, and it is near that value now.
-LONG = 5
+LONG = 8
 STALLED = 0.1
 
 
@@ -49,18 +44,17 @@ class StoppingRule:
         """Ask after each `measure`. The `saving` is that of the last `revive`."""
         k, value, sharers = self._values.count, self._values.last, self._flow.sharers
         drift, self._last_drift = self._flow.drift + self._last_drift, self._flow.drift
-        crowd = sharers / (sharers + self._few)
-        least = (LEAST_STEPS + MORE_STEPS * (1 - crowd)) * self._patience
+        least = LEAST_STEPS * self._patience
         if k < least or value == 0:
             return value == 0
         if k > LONG * least and k % 4 == 0:
             before, since = self._values.lowest(k // 3, 2 * k // 3), self._values.lowest(2 * k // 3, k)
             if abs(before - since) + value - since <= STALLED * self._tol * value:
                 return True
-        tol = self._tol * crowd * min(max((sharers / self._thin) ** 2, FINEST), 1.0)
+        tol = self._tol * sharers / (sharers + self._few) * min(max((sharers / self._thin) ** 2, FINEST), 1.0)
         if drift > self._drift * tol * value or saving > SAVING * tol * value:
             return False
         last = max(4, k // 8)
         recent, latest = self._values.spread(72 * k // 100 - 1) / value, self._values.spread(k - last) / value
-        allowed = self._change * tol * min(1.0, max(LATE * LATE / (k * k * tol), 0.3, sharers / (sharers + MANY)))
+        allowed = self._change * tol
         return recent * latest * k / (last - 1) <= allowed * allowed  # type: ignore[no-any-return]
