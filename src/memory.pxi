@@ -19,9 +19,11 @@ cdef extern from "Python.h":
 
 
 cdef enum:
-    # Each thread keeps at most this many blocks, of this many bytes.
-    KEPT_BLOCKS = 12
+    # Small arrays share blocks of BLOCK bytes, and a larger one has a block of its own, a power of two long. Each thread
+    # keeps those of up to LARGEST_KEPT bytes, and KEPT in all, of which only the pages that were written take memory.
     BLOCK = 1 << 21
+    LARGEST_KEPT = 1 << 25
+    KEPT = 1 << 27
     CACHE_LINE = 64
     # Arrays of edges have room for this many more, since the kernels read and write whole vectors.
     SPARE = 8
@@ -29,18 +31,24 @@ cdef enum:
 cdef object this_thread = threading.local()
 
 
-cdef object spare_block():
+cdef object spare_block(Py_ssize_t least):
     """A block is free when only the list refers to it, since an arena and every view hold a reference."""
+    if least > LARGEST_KEPT:
+        return np.empty(least, np.uint8)
     cdef list blocks = getattr(this_thread, "blocks", None)
-    cdef Py_ssize_t k
+    cdef Py_ssize_t size = BLOCK, kept = 0, k
     if blocks is None:
         blocks = this_thread.blocks = []
+    while size < least:
+        size *= 2
     for k in range(len(blocks)):
-        if references(PyList_GET_ITEM(blocks, k)) == 1:
+        if references(PyList_GET_ITEM(blocks, k)) == 1 and len(blocks[k]) == size:
             return blocks[k]
-    block = PyByteArray_FromStringAndSize(NULL, BLOCK)
-    if len(blocks) < KEPT_BLOCKS:
-        blocks.append(block)
+        kept += len(blocks[k])
+    while kept + size > KEPT:
+        kept -= len(blocks.pop(0))
+    block = PyByteArray_FromStringAndSize(NULL, size)
+    blocks.append(block)
     return block
 
 
@@ -62,11 +70,11 @@ cdef class Arena:
             return self.take_guarded(size)
         size += -size & (CACHE_LINE - 1)
         if size > BLOCK // 2:
-            self.blocks.append(np.empty(size + CACHE_LINE, np.uint8))
+            self.blocks.append(spare_block(size + CACHE_LINE))
             first = address_of(self.blocks[len(self.blocks) - 1])
             return first + (-<Py_ssize_t> first & (CACHE_LINE - 1))
         if size >= self.left:
-            block = spare_block()
+            block = spare_block(BLOCK)
             self.blocks.append(block)
             first = PyByteArray_AS_STRING(block)
             self.free = first + (-<Py_ssize_t> first & (CACHE_LINE - 1))

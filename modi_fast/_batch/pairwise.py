@@ -22,7 +22,7 @@ from modi_fast._solver.linear import require
 
 # A block's work is long beside the cost of handing it out, and short enough for Ctrl-C and for the checkpoint.
 BLOCK_SECONDS = 0.12
-# Small jobs are cut finer, so that the workers finish together.
+# Small jobs are cut finer, so that the workers finish together, and a checkpoint or a bar keeps up.
 BLOCKS_PER_WORKER = 8
 
 # A distance and whether it converged. Any but `compare` gives checkpoints its `str`.
@@ -169,8 +169,8 @@ def pair_seconds(rows: float, columns: float, options: Options) -> float:
     return (1e-4 + 4e-9 * rows * columns) * (10 if is_slow else 1)
 
 
-def block_size(job: PairJob, workers: int) -> int:
-    return max(1, min(int(BLOCK_SECONDS / job.seconds), len(job) // (BLOCKS_PER_WORKER * workers)))
+def block_size(job: PairJob, least_blocks: int) -> int:
+    return max(1, min(int(BLOCK_SECONDS / job.seconds), len(job) // least_blocks))
 
 
 def _missing(values: Floats, size: int) -> Iterator[range]:
@@ -215,7 +215,8 @@ def distances(
         job = PairJob(sides[0].images, sides[1].images if sides[1:] else None, options, measure)
         bar = stack.enter_context(progress_bar(workers.progress, len(job), "pair", len(job) - missing))
         if missing:
-            blocks = _missing(values, block_size(job, workers.count))
+            is_cut = workers.count > 1 or workers.progress or store is not None
+            blocks = _missing(values, block_size(job, BLOCKS_PER_WORKER * workers.count if is_cut else 1))
             for pairs, found in stack.enter_context(workers.map(job, blocks, missing * job.seconds)):
                 take(block := Block(pairs.start, *found))
                 if store is not None:

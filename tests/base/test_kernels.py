@@ -244,14 +244,14 @@ for options in (
     print(mf.distance(a, b, **options).hex())
 """
 BITS = [
-    "0x1.54e233b91962ep+11",
-    "0x1.3bb557e9eef1ap+12",
+    "0x1.54e23cc4c700bp+11",
+    "0x1.3bb5273799bc1p+12",
     "0x1.865f6838fc2e5p+9",
     "0x1.e57079a0b9d8ap+9",
     "0x1.5573df480479bp+11",
     "0x1.390b69b937081p+10",
-    "0x1.12ff151165d0bp+10",
-    "0x1.a9dbaed26dc45p+15",
+    "0x1.12ff244685edbp+10",
+    "0x1.a9dab4c6311b9p+15",
 ]
 
 

@@ -21,7 +21,7 @@ def path(tmp_path):
 def test_a_file_cut_anywhere_resumes_to_the_same_bits(monkeypatch, crops, path, computed):
     expected = mf.pdist(crops[:9], checkpoint=path)
     whole, counts = path.read_bytes(), []
-    monkeypatch.setattr(_pairwise, "block_size", lambda job, workers: 7)
+    monkeypatch.setattr(_pairwise, "block_size", lambda job, least_blocks: 7)
     for length in [*range(0, len(whole), 61), len(whole) - 1, len(whole)]:
         path.write_bytes(whole[:length])
         computed.clear()

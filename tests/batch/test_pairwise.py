@@ -41,7 +41,7 @@ def test_every_back_end(monkeypatch, crops, looped, backend, n_jobs):
 
 @pytest.mark.parametrize("size", [1, 5, 1000])
 def test_block_size(monkeypatch, crops, looped, size):
-    monkeypatch.setattr(_pairwise, "block_size", lambda job, workers: size)
+    monkeypatch.setattr(_pairwise, "block_size", lambda job, least_blocks: size)
     assert_same(mf.pdist(crops), looped)
 
 

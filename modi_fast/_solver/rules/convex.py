@@ -31,7 +31,7 @@ ONE_CHANNEL = 0.45
 
 # An edge is dead under DECAYED (1 + EARLY / k^2) tol of the typical x. A run that lasts past
 # FADE steps may be held up by pruning, so the threshold then falls. ANCHORING: see prune.
-DECAYED = 3.9
+DECAYED = 5.0
 EARLY = 9.0
 FADE = 16.0
 ANCHORING = 0.015
