@@ -3,6 +3,7 @@
 import argparse
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -22,28 +23,31 @@ def timed(call: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[fl
 
 
 def recall(paths: list[Path], other: Path | None) -> None:
-    """Every 50th image is a query. Times include describing the queries, but not the gallery."""
+    """Every 50th image is a query. All searches take turns on each few, so that they see the same noise."""
     import modi_fast as mf
-    from modi_fast._batch.pairwise import distances
-    from modi_fast._batch.workers import Workers
 
     for options in SETTINGS:
         images = [mf.load_image(path, size=options.get("size", (64, 64))) for path in paths]
         queries, rest = images[::50], [image for index, image in enumerate(images) if index % 50]
-        gallery = mf.Gallery(rest, **options)
+        gallery, times, missed = mf.Gallery(rest, **options), Counter[str](), Counter[str]()
         gallery.kneighbors(queries[:1], K, shortlist=K)  # builds the tree
-        seconds, (_, true) = timed(gallery.kneighbors, queries, K)
-        some = mf.Gallery(queries[:4], **options)._contents.prepared
-        whole = timed(distances, [some, gallery._contents.prepared], some.options, Workers(1))[0]
-        times = {"every pair": whole * len(queries) / 4, "exact": seconds}
-        if other and options == SETTINGS[0]:
-            times["other release"] = Release(other)("kneighbors", queries, rest, K)[0]
-        for count in SHORTLISTS:
-            seconds, (_, found) = timed(gallery.kneighbors, queries, K, shortlist=count)
-            share = np.mean([np.isin(*rows) for rows in zip(true, found, strict=True)])
-            times[f"shortlist {count}, recall {share:.0%}"] = seconds
-        print(f"{options}, {len(rest):,} images, ms a query")
-        print(*(f"  {name:30}{1e3 * each / len(queries):8.1f}" for name, each in times.items()), sep="\n", flush=True)
+        release = Release(other) if other and options == SETTINGS[0] else None
+        for part in (queries[first : first + 3] for first in range(0, len(queries), 3)):
+            if release:  # A search for no queries gives the time that it takes to describe the gallery.
+                times["other release"] += (
+                    release("kneighbors", part, rest, K)[0] - release("kneighbors", [], rest, K)[0]
+                )
+            seconds, (_, true) = timed(gallery.kneighbors, part, K)
+            times["exact"] += seconds
+            for count in SHORTLISTS:
+                seconds, (_, found) = timed(gallery.kneighbors, part, K, shortlist=count)
+                times[f"shortlist {count}"] += seconds
+                missed[f"shortlist {count}"] += sum(map(len, map(np.setdiff1d, true, found)))
+        times["every pair"] = timed(gallery.kneighbors, queries[:3], len(rest))[0] * len(queries) / 3
+        print(f"{options}, {len(rest):,} images")
+        for name, seconds in times.items():
+            share = 1 - missed[name] / (K * len(queries))
+            print(f"  {name:15}{1e3 * seconds / len(queries):8.1f} ms a query, recall {share:.0%}", flush=True)
 
 
 def growth(paths: list[Path], counts: list[int]) -> None:

@@ -47,6 +47,15 @@ cdef inline double linear_light(double value) noexcept nogil:
     return x * x * root if value > 0.04045 else value / 12.92
 
 
+cdef inline double tristimulus(Py_ssize_t axis, double red, double green, double blue) noexcept nogil:
+    """X, Y or Z of linear light, over that of white."""
+    if axis == 0:
+        return (0.412453 * red + 0.357580 * green + 0.180423 * blue) / 0.95047
+    if axis == 1:
+        return 0.212671 * red + 0.715160 * green + 0.072169 * blue
+    return (0.019334 * red + 0.119193 * green + 0.950227 * blue) / 1.08883
+
+
 cdef inline double lab_curve(double value) noexcept nogil:
     cdef double root = fine_exp(fine_log(value) / 3)
     root = (2 * root + value / (root * root)) / 3
@@ -57,7 +66,7 @@ def lab(image):
     """CIELAB under D65 of an (h, w, 3) sRGB image from 0 to 255, with the constants of scikit-image."""
     result = np.array(image, np.float64, order="C")
     cdef double[::1] flat = result.reshape(-1)
-    cdef Py_ssize_t k
+    cdef Py_ssize_t k, axis
     cdef double x, y, z
     if result.shape[2] != 3:
         raise ValueError("the image must have three channels")
@@ -66,9 +75,8 @@ def lab(image):
             flat[k] = linear_light(flat[k] / 255)
         for k in range(0, flat.shape[0], 3):
             x, y, z = flat[k], flat[k + 1], flat[k + 2]
-            flat[k] = (0.412453 * x + 0.357580 * y + 0.180423 * z) / 0.95047
-            flat[k + 1] = 0.212671 * x + 0.715160 * y + 0.072169 * z
-            flat[k + 2] = (0.019334 * x + 0.119193 * y + 0.950227 * z) / 1.08883
+            for axis in range(3):
+                flat[k + axis] = tristimulus(axis, x, y, z)
         for k in range(flat.shape[0]):
             flat[k] = lab_curve(flat[k])
         for k in range(0, flat.shape[0], 3):

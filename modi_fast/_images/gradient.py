@@ -8,13 +8,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from modi_fast._base.kernels import PixelCosts
+from modi_fast._base import kernels
 from modi_fast._base.options import Options, lists_options
 from modi_fast._base.types import Floats, Method, Model, Size, SolverName
 from modi_fast._images import pullbacks
-from modi_fast._images.features import Features, check_channels, extract
+from modi_fast._images.features import check_channels, extract
 from modi_fast._images.mistakes import warn_of_likely_mistakes
 from modi_fast._images.network import pixel_costs
 from modi_fast._images.pair import run_pair
@@ -117,15 +117,15 @@ def differentiate(
     costs = pixel_costs(light, heavy, options, options.tau)
 
     def pulled_back(masses: list[Floats], *edges: Any) -> list[Floats]:
-        by_masses, by_colours = masses[::order], _by_colours(light, heavy, costs, options, edges)[::order]
+        by_masses, by_colours = masses[::order], kernels.colour_slopes(costs, *edges)[::order]
         slopes = (pullbacks.extract(pictures[k].pixels, sides[k], by_masses[k], by_colours[k], options) for k in (0, 1))
         return [_in_given_terms(slope, image, options) for slope, image in zip(slopes, images, strict=True)]
 
     slopes, is_trimmed = pulled_back(found.masses, *found.edges), rule.network.cost_scale == options.tau
     if not is_trimmed or (options.model == "modi-flows" and rule.network.hub_cost < options.alpha * options.tau):
         # u2's edges are priced by the dearest pixel edge.
-        row, column = costs.dearest_pair()
-        dearer = pulled_back([0 * each for each in found.masses], [row], [column], np.ones(1))
+        ends = np.array(costs.dearest_pair(), np.int32).reshape(2, 1)
+        dearer = pulled_back([0 * each for each in found.masses], *ends, np.ones(1))
         # If others are trimmed, it lies just under tau and gives way to the next at the least change. J is then a
         # sawtooth whose slopes cancel, so the gradient is made to leave that edge's cost alone.
         share = (
@@ -136,27 +136,4 @@ def differentiate(
 
 
 def _inner(first: list[Floats], second: list[Floats]) -> float:
-    return float(sum((x * y).sum() for x, y in zip(first, second, strict=True)))
-
-
-def _by_colours(
-    light: Features, heavy: Features, costs: PixelCosts, options: Options, edges: Sequence[Any]
-) -> list[Floats]:
-    """dJ by each side's colours, as (pixels, features), given some edges' rows, their columns and dJ by their costs."""
-    sides, (rows, columns, loads) = [image.colours[:, : len(image.masses)] for image in (light, heavy)], edges
-    gaps, pulls = sides[0].take(rows, 1) - sides[1].take(columns, 1), loads * costs.colour_weight
-    if options.model == "lab":
-        lengths = np.sqrt(np.square(gaps).sum(axis=0))
-        pulls = gaps * (pulls / np.where(lengths > 0, lengths, 1))
-    else:
-        # Every cost is divided by the largest difference, so that pair pulls the other way.
-        row, column = costs.furthest_pair()
-        widest = sides[0][:, [row]] - sides[1][:, [column]]
-        pull = -(pulls * np.abs(gaps)).sum() / (np.abs(widest).sum() or 1)
-        rows, columns = np.append(rows, row), np.append(columns, column)
-        pulls = np.sign(np.hstack([gaps, widest])) * np.append(pulls, pull)
-    return [_summed(rows, pulls, len(light.masses)), -_summed(columns, pulls, len(heavy.masses))]
-
-
-def _summed(pixels: NDArray[Any], pulls: Floats, count: int) -> Floats:
-    return np.column_stack([np.bincount(pixels, feature, count) for feature in pulls])
+    return float(sum(np.vdot(x, y) for x, y in zip(first, second, strict=True)))

@@ -18,9 +18,8 @@ class Sensitivity(NamedTuple):
 def sensitivity(rule: Rule) -> Sensitivity:
     """Of a finished run with beta <= 1. u2's supply is the difference in mass, so potentials count from u2's."""
     flow, hub, first = rule.flow, rule.network.n_light, rule.flow.first_listed
-    flux = rule.flux()[flow.n_nodes :]
-    loads = np.einsum("ij,ij->i", flux, flux) ** (rule.gamma / 2) * rule.unit**rule.gamma
-    spokes, loads = np.split(loads, [first - flow.n_nodes])
+    loads = flow.ratios / flow.costs * rule.unit**rule.gamma  # `conserve` left each edge's share of J there.
     prices = (flow.potentials[:-1] - flow.potentials[hub]) * (rule.gamma * rule.unit ** (rule.gamma - 1))
     rows, columns = flow.tails[first:], flow.heads[first:] - flow.n_rows
-    return Sensitivity([prices[:hub], -prices[hub + 1 :]], (rows, columns, loads), float(spokes.sum()))
+    by_hub_cost = float(loads[flow.n_nodes : first].sum())
+    return Sensitivity([prices[:hub], -prices[hub + 1 :]], (rows, columns, loads[first:]), by_hub_cost)

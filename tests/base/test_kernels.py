@@ -93,6 +93,28 @@ def test_lab_and_logarithm():
     np.testing.assert_allclose(kernels.logarithm(1e3 * image), np.log(1e3 * image), rtol=0, atol=1e-12)
 
 
+def test_lab_slopes():
+    colours, by_lab = np.random.default_rng(0).uniform(0.01, 1, (2, 80, 3)) ** 2
+    slopes = [((rgb2lab(colours + step) - rgb2lab(colours - step)) * by_lab).sum(axis=1) for step in 1e-7 * np.eye(3)]
+    np.testing.assert_allclose(255 * kernels.lab_slopes(255 * colours, by_lab).T, np.divide(slopes, 2e-7), atol=1e-4)
+
+
+@pytest.mark.parametrize("norm", [1, 2])
+def test_colour_slopes(norm):
+    generator = np.random.default_rng(norm)
+    colours, moves = generator.normal(size=(2, 2, 12, 3))
+    (rows, columns), loads = generator.integers(12, size=(2, 30), dtype=np.int32), generator.random(30)
+
+    def paid(a, b):
+        X = np.linalg.norm(a[:, None] - b, norm, axis=2)
+        return 0.4 * loads @ X[rows, columns] / (X.max() if norm == 1 else 1)
+
+    grids = (kernels.Grid(kernels.padded_planes(side), 3, 4) for side in colours)
+    slopes = kernels.colour_slopes(kernels.PixelCosts(*grids, 0.6, 0.4, 1, norm == 2), rows, columns, loads)
+    expected = (paid(*(colours + 1e-6 * moves)) - paid(*(colours - 1e-6 * moves))) / 2e-6
+    assert np.vdot(slopes, moves) == pytest.approx(expected, rel=1e-6)
+
+
 def test_memory_is_reused_only_when_no_view_is_left():
     view = State(3).flow.weights[10:]
     before, others = view.copy(), [State(3, 0.5).flow.weights for _ in range(20)]
