@@ -39,8 +39,10 @@ cdef class Screen:
     cdef Py_ssize_t pitch
     cdef double mass, excess, excess_along, excess_across, unit
     cdef Side rows, columns
-    cdef float* points  # a plane of all columns for the position along a line, and one for each feature
-    cdef float* own  # scratch: the row's features
+    cdef float* points  # a plane of all columns for each feature
+    cdef float* own  # scratch: the features of a line of rows
+    cdef float* moves  # scratch: the costs of moves to one line, by the columns' places
+    cdef octet* least  # scratch: for each row of a line
     cdef Window* windows
     cdef int32_t* starts  # out: each row's first vector
     cdef int32_t* places  # out: each vector's first column
@@ -50,7 +52,7 @@ cdef class Screen:
         self, PixelCosts pairs not None, Masses light not None, Masses heavy not None, double ceiling, Py_ssize_t room
     ):
         """The costs are kept, for `plan_bound`, if they number at most `room`."""
-        cdef Py_ssize_t features = pairs.a.colours.shape[0], vectors = 0, line, w
+        cdef Py_ssize_t features = pairs.a.colours.shape[0], vectors = 0, most = 0, each, line
         if (light.each.shape[0], heavy.each.shape[0]) != (pairs.a.size, pairs.b.size):
             raise ValueError("the masses are not those of these grids")
         if light.each.shape[1] != heavy.each.shape[1]:
@@ -58,14 +60,15 @@ cdef class Screen:
         self.pairs, self.arena, self.pitch = pairs, Arena(), pairs.b.width + (-pairs.b.width & 7)
         self.rows, self.columns = self.side(pairs.a.size), self.side(pairs.b.height * self.pitch)
         self.windows = <Window*> self.arena.take(pairs.b.height * sizeof(Window))
-        for line in range(pairs.a.height if room else 0):
-            for w in range(find_windows(pairs, line * pairs.a.spacing, 8, self.windows)):
-                vectors += pairs.a.width * self.windows[w].length // 8
+        for line in range(pairs.a.height):
+            each = count_vectors(self.windows, find_windows(pairs, line * pairs.a.spacing, 8, self.windows))
+            vectors, most = vectors + pairs.a.width * each, max(most, pairs.a.width * each)
         self.has_costs = 0 < 8 * vectors <= room
-        vectors = vectors if self.has_costs else self.columns.size // 8
+        vectors = vectors if self.has_costs else most
         self.costs, self.places = <octet*> self.arena.floats(8 * vectors), self.arena.integers(vectors)
-        self.starts, self.own = self.arena.integers(pairs.a.size + 1), self.arena.floats(features)
-        self.points = self.arena.floats((1 + features) * self.columns.size)
+        self.starts, self.own = self.arena.integers(pairs.a.size + 1), self.arena.floats(features * pairs.a.width)
+        self.points, self.moves = self.arena.floats(features * self.columns.size), self.arena.floats(2 * self.pitch)
+        self.least = <octet*> self.arena.floats(8 * pairs.a.width)
         cdef double* direction = self.arena.doubles(light.each.shape[1])
         with nogil:
             weigh_sides(self, light, heavy, direction)
@@ -161,18 +164,15 @@ cdef bint lay_columns(Screen screen, PixelCosts pairs) noexcept nogil:
     cdef const double* colours
     cdef float* plane
     cdef quad most
-    for line in range(pairs.b.height):
-        for k in range(screen.pitch):
-            screen.points[line * screen.pitch + k] = k * pairs.b.spacing * pairs.position_weight if k < width else FAR
     for f in range(pairs.b.colours.shape[0]):
         origin, most = pairs.b.colours[f, 0], splat(0)
         for line in range(pairs.b.height):
-            plane = screen.points + (1 + f) * screen.columns.size + line * screen.pitch
+            plane = screen.points + f * screen.columns.size + line * screen.pitch
             colours = &pairs.b.colours[f, line * width]
             for k in range(width):
                 plane[k] = (colours[k] - origin) * pairs.colour_weight
             for k in range(width, screen.pitch):
-                plane[k] = 0
+                plane[k] = 0 if f else FAR
         for k in range(0, pairs.b.size, 4):
             most = quad_max(most, quad_abs(load4(&pairs.b.colours[f, k]) - origin))
         high = quad_greatest(most) * pairs.colour_weight
@@ -180,51 +180,90 @@ cdef bint lay_columns(Screen screen, PixelCosts pairs) noexcept nogil:
     return (sqrt(squares) if pairs.euclidean else low) <= SCREENED_RANGE
 
 
+cdef inline Py_ssize_t count_vectors(const Window* windows, Py_ssize_t count) noexcept nogil:
+    cdef Py_ssize_t vectors = 0, w
+    for w in range(count):
+        vectors += windows[w].length // 8
+    return vectors
+
+
+cdef inline void write_moves(float* moves, int count, float first, float step, float squared_rise) noexcept nogil:
+    cdef int k
+    for k in range(count):
+        moves[k] = sqrtf((first + k * step) * (first + k * step) + squared_rise)
+
+
+cdef inline void price_window(
+    Screen screen, PixelCosts pairs, Window window, Py_ssize_t first, Py_ssize_t each, Py_ssize_t features,
+    bint euclidean,
+) noexcept nogil:
+    """Write the costs from a line of rows to one window. The rows' vectors start at `first`, and lie `each` apart."""
+    cdef Py_ssize_t plane = screen.columns.size, origin = window.line * screen.pitch, column, left, k, f
+    cdef const float* points = screen.points + origin
+    cdef const float* own = screen.own
+    cdef float* moves = screen.moves
+    cdef octet* costs = screen.costs + first
+    cdef octet* least = screen.least
+    cdef int32_t* places = screen.places + first
+    cdef float step = pairs.b.spacing * pairs.position_weight
+    cdef float rise = window.squared_rise * pairs.position_weight * pairs.position_weight
+    cdef octet cost = splat8(0), difference
+    # On aligned grids the rows share their moves, of which none is longer than a window.
+    cdef bint aligned = pairs.a.spacing == pairs.b.spacing and pairs.a.width <= pairs.b.width
+    if aligned:
+        write_moves(moves, 2 * window.length, -window.length * step, step, rise)
+    for column in range(pairs.a.width):
+        if aligned:
+            left = min(max(column - window.back, 0), window.last_start)
+            moves = screen.moves + window.length + left - column
+        else:
+            left = min(max(column_below(pairs, column) - window.back, 0), window.last_start)
+            write_moves(moves, window.length, run_between(pairs, column, left) * pairs.position_weight, step, rise)
+        for k in range(window.length // 8):
+            for f in range(features):
+                difference = load8(points + f * plane + left + 8 * k) - own[f]
+                difference = difference * difference if euclidean else octet_abs(difference)
+                cost = cost + difference if f else difference
+            cost = (octet_sqrt(cost) if euclidean else cost) + load8(moves + 8 * k)
+            costs[k], places[k], least[column] = cost, origin + left + 8 * k, octet_min(least[column], cost)
+        own, costs, places = own + features, costs + each, places + each
+
+
 cdef inline void find_radii(
     Screen screen, PixelCosts pairs, Py_ssize_t features, bint euclidean, float ceiling
 ) noexcept nogil:
     """A row's radius is half its least cost, and a column's is the least that the rows leave."""
-    cdef Py_ssize_t plane = screen.columns.size, line, column, n_windows, left, first, count = 0, i, w, j, f, e
-    cdef const float* points = screen.points
+    cdef Py_ssize_t width = pairs.a.width, count = 0, line, column, n_windows, each, first, w, j, f, e
     cdef float* radii = screen.columns.radius
-    cdef float* own = screen.own
-    cdef octet* costs = screen.costs
-    cdef int32_t* places = screen.places
-    cdef float x, rise, radius, cap = lesser(pairs.tau / 2, SCREENED_RANGE)
-    cdef octet cost, difference, least, dearest = splat8(-1)
-    cdef Window window
-    for j in range(plane):
+    cdef const octet* costs = screen.costs
+    cdef const int32_t* places = screen.places
+    cdef const double* colours
+    cdef double origin, weight = pairs.colour_weight
+    cdef float radius, cap = lesser(pairs.tau / 2, SCREENED_RANGE)
+    cdef octet dearest = splat8(-1)
+    for j in range(screen.columns.size):
         radii[j] = cap
     for line in range(pairs.a.height):
+        for f in range(features):
+            colours, origin = &pairs.a.colours[f, line * width], pairs.b.colours[f, 0]
+            for column in range(width):
+                screen.own[column * features + f] = clip((colours[column] - origin) * weight, -1e6, 1e6)
+        for column in range(width):
+            screen.least[column] = splat8(2 * cap)
         n_windows = find_windows(pairs, line * pairs.a.spacing, 8, screen.windows)
-        for column in range(pairs.a.width):
-            i, x = line * pairs.a.width + column, column * pairs.a.spacing * pairs.position_weight
-            for f in range(features):
-                own[f] = lesser(
-                    greater((pairs.a.colours[f, i] - pairs.b.colours[f, 0]) * pairs.colour_weight, -1e6), 1e6
-                )
-            count = count if screen.has_costs else 0
-            screen.starts[i], first, least = count, count, splat8(2 * cap)
-            for w in range(n_windows):
-                window = screen.windows[w]
-                rise = window.squared_rise * pairs.position_weight * pairs.position_weight
-                left = min(max(column_below(pairs, column) - window.back, 0), window.last_start)
-                left += window.line * screen.pitch
-                for j in range(left, left + window.length, 8):
-                    cost = splat8(0)
-                    for f in range(features):
-                        difference = load8(points + (1 + f) * plane + j) - own[f]
-                        cost = cost + (difference * difference if euclidean else octet_abs(difference))
-                    difference = load8(points + j) - x
-                    cost = (octet_sqrt(cost) if euclidean else cost) + octet_sqrt(difference * difference + rise)
-                    costs[count], places[count], least = cost, j, octet_min(least, cost)
-                    count += 1
-            radius = 0.5 * octet_least(least)
-            screen.rows.radius[i] = radius
-            for e in range(first, count):
+        first = count = count if screen.has_costs else 0
+        each = count_vectors(screen.windows, n_windows)
+        for w in range(n_windows):
+            price_window(screen, pairs, screen.windows[w], first, each, features, euclidean)
+            first += screen.windows[w].length // 8
+        for column in range(width):
+            radius = 0.5 * octet_least(screen.least[column])
+            screen.rows.radius[line * width + column], screen.starts[line * width + column] = radius, count
+            for e in range(count, count + each):
                 store8(radii + places[e], octet_min(load8(radii + places[e]), costs[e] - radius))
-            for e in range(first, count if ceiling > 0 else first):
+            for e in range(count, count + each if ceiling > 0 else count):
                 dearest = octet_max(dearest, octet_where(costs[e], splat8(ceiling), splat8(-1), costs[e]))
+            count += each
     screen.starts[pairs.a.size], screen.dearest = count, octet_greatest(dearest)
 
 
@@ -258,7 +297,7 @@ cdef void balance(Screen screen, octet* affinities, double cap, double sharpness
     cdef const int32_t* starts = screen.starts
     cdef const int32_t* places = screen.places
     cdef float decay = sharpness / (2 * cap), outside = fine_exp(-0.5 * sharpness), lowest = -sharpness - 8, factor
-    cdef Py_ssize_t i, j, e
+    cdef Py_ssize_t quarter = (rows.size + 3) // 4, i, j, k, e
     cdef octet sums
     cdef int done
     for e in range(8 * starts[rows.size]):
@@ -272,13 +311,18 @@ cdef void balance(Screen screen, octet* affinities, double cap, double sharpness
             sums = splat8(0)
             for e in range(starts[i], starts[i + 1]):
                 sums = sums + affinities[e] * load8(columns.factor + places[e])
-            rows.factor[i] = 1 / (octet_sum(sums) + outside)
+            rows.factor[i] = octet_sum(sums)
+        for i in range(rows.size):
+            rows.factor[i] = 1 / (rows.factor[i] + outside)
         if done == rounds - 1:
             break
-        for i in range(rows.size):
-            factor = rows.factor[i] * clip(rows.along[i], LEAST_MASS, FAR)
-            for e in range(starts[i], starts[i + 1]):
-                store8(columns.received + places[e], load8(columns.received + places[e]) + affinities[e] * factor)
+        # Rows from four quarters take turns, since a load stalls on a recent store that it overlaps in part.
+        for k in range(4 * quarter):
+            i = (k >> 2) + (k & 3) * quarter
+            if i < rows.size:
+                factor = rows.factor[i] * clip(rows.along[i], LEAST_MASS, FAR)
+                for e in range(starts[i], starts[i + 1]):
+                    store8(columns.received + places[e], load8(columns.received + places[e]) + affinities[e] * factor)
         for j in range(columns.size):
             factor = -rough_log(columns.received[j] + outside) - columns.potential[j]
             columns.potential[j] = clip(columns.potential[j] + OVERSHOOT * factor, -0.5 * sharpness, 0.5 * sharpness)
