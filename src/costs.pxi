@@ -11,6 +11,10 @@ cdef double OFFSET = COST_OFFSET
 cdef double WINDOW_SLACK = 1e-9
 
 
+cdef struct Span:
+    double low, high
+
+
 cdef inline double colour_distance(
     const double[:, ::1] a, Py_ssize_t i, const double[:, ::1] b, Py_ssize_t j
 ) noexcept nogil:
@@ -25,36 +29,32 @@ cdef inline bint compares_all(Py_ssize_t channels, Py_ssize_t m, Py_ssize_t n) n
     return channels > 30 or (m + n) << (channels - 1) > 4 * m * n
 
 
-cdef double largest_l1_distance(
-    const double[:, ::1] a, Py_ssize_t m, const double[:, ::1] b, Py_ssize_t n
-) except -1 nogil:
+cdef double largest_l1_distance(Grid a, Grid b) except -1:
     """The maximum over all pairs, from the extremes of the 2^(M-1) signed sums if those are fewer."""
-    cdef Py_ssize_t channels = a.shape[0], i, j, signs
-    cdef double largest = 0, low_a = 0, high_a = 0, low_b = 0, high_b = 0
-    if compares_all(channels, m, n):
-        for i in range(m):
-            for j in range(n):
-                largest = greater(largest, colour_distance(a, i, b, j))
+    cdef Py_ssize_t channels = a.colours.shape[0], i, j, signs
+    cdef double largest = 0
+    cdef Span of_a, of_b
+    if channels > 3 and compares_all(channels, a.size, b.size):
+        for i in range(a.size):
+            for j in range(b.size):
+                largest = greater(largest, colour_distance(a.colours, i, b.colours, j))
         return largest
     for signs in range(1 << (channels - 1)):
-        signed_sum_range(a, m, signs, &low_a, &high_a)
-        signed_sum_range(b, n, signs, &low_b, &high_b)
-        largest = greater(largest, greater(high_a - low_b, high_b - low_a))
+        of_a = a.spans[signs] if channels <= 3 else signed_sum_range(a, signs)
+        of_b = b.spans[signs] if channels <= 3 else signed_sum_range(b, signs)
+        largest = greater(largest, greater(of_a.high - of_b.low, of_b.high - of_a.low))
     return largest
 
 
-cdef int signed_sum_range(
-    const double[:, ::1] colours, Py_ssize_t count, Py_ssize_t signs, double* low, double* high
-) except -1 nogil:
+cdef Span signed_sum_range(Grid grid, Py_ssize_t signs) noexcept nogil:
     cdef quad least = splat(INFINITY), most = splat(-INFINITY), value
     cdef Py_ssize_t i, k
-    for i in range(0, count, 4):
+    for i in range(0, grid.size, 4):
         value = splat(0)
-        for k in range(colours.shape[0]):
-            value = value + load4(&colours[k, i]) * <double> (1 - 2 * (signs >> k & 1))
+        for k in range(grid.colours.shape[0]):
+            value = value + load4(&grid.colours[k, i]) * <double> (1 - 2 * (signs >> k & 1))
         least, most = quad_min(least, value), quad_max(most, value)
-    low[0], high[0] = quad_least(least), quad_greatest(most)
-    return 0
+    return Span(quad_least(least), quad_greatest(most))
 
 
 cdef int signed_sum_extremes(
@@ -82,6 +82,7 @@ cdef class Grid:
     cdef Py_ssize_t height, width, size
     cdef double spacing
     cdef const double[:, ::1] colours
+    cdef Span[4] spans  # of the signed sums, for up to three features
 
     def __init__(self, const double[:, ::1] colours, Py_ssize_t height, Py_ssize_t width):
         self.height, self.width, self.size = height, width, height * width
@@ -89,6 +90,8 @@ cdef class Grid:
             raise ValueError("colours must repeat the last pixel three times, for vector loads")
         self.spacing = 1.0 / max(height - 1, width - 1, 1)
         self.colours = colours
+        for signs in range(1 << (colours.shape[0] - 1) if 0 < colours.shape[0] <= 3 else 0):
+            self.spans[signs] = signed_sum_range(self, signs)
 
 
 cdef inline void span(
@@ -140,7 +143,7 @@ cdef class PixelCosts:
         self.a, self.b, self.tau, self.euclidean = a, b, tau, euclidean
         cdef double down = max((a.height - 1) * a.spacing, (b.height - 1) * b.spacing)
         cdef double right = max((a.width - 1) * a.spacing, (b.width - 1) * b.spacing)
-        cdef double spread = 1 if euclidean else largest_l1_distance(a.colours, a.size, b.colours, b.size)
+        cdef double spread = 1 if euclidean else largest_l1_distance(a, b)
         # Both grids start at the origin, so along each axis the longer extent is the widest gap.
         self.position_weight = quotient(position, sqrt(down * down + right * right))
         self.colour_weight = colour / spread if spread > 1e-300 else 0

@@ -53,6 +53,8 @@ cdef class Flow:
         self.fork_sums, self.leaf_sums = arena.doubles(2 * n), arena.doubles(2 * n)
         self.residual, self.direction = arena.doubles(n * lanes), arena.doubles(n * lanes)
         self.product, self.unsent = arena.doubles(n * lanes), arena.doubles(n * lanes)
+        self.repaired, self.mobility = arena.doubles(n * lanes), arena.doubles(n)
+        self.steep = arena.integers(2 * n + SPARE)
         self.forest.parent, self.forest.edge = arena.integers(n), arena.integers(n)
         self.forest.order, self.forest.link = arena.integers(n), arena.integers(n)
         self.forest.neighbours = arena.integers(n)

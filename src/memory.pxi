@@ -19,8 +19,8 @@ cdef extern from "Python.h":
 
 
 cdef enum:
-    # Small arrays share blocks of BLOCK bytes, and a larger one has a block of its own, a power of two long. Each thread
-    # keeps those of up to LARGEST_KEPT bytes, and KEPT in all, of which only the pages that were written take memory.
+    # Small arrays share blocks of BLOCK bytes, and a larger one has a block of its own, a power of two long. Each
+    # thread keeps those of up to LARGEST_KEPT bytes, and KEPT in all. Only the pages that were written take memory.
     BLOCK = 1 << 21
     LARGEST_KEPT = 1 << 25
     KEPT = 1 << 27

@@ -9,6 +9,8 @@ from libc.stdint cimport int32_t
 
 # No bound is given if the weighted colours are larger than this, and no potential is: rounding would pass the offset.
 cdef double SCREENED_RANGE = 4
+# Nor is one given if a line of rows has more costs than this, as a very long strip has.
+cdef Py_ssize_t LONGEST_LINE = 1 << 25
 # What a unit of mass could have gained from rounding. It also keeps the bound of identical images under 0.
 cdef double SCREEN_SLACK = 3e-6
 # The columns' steps in Sinkhorn's iterations are this much too long, which saves rounds.
@@ -64,6 +66,8 @@ cdef class Screen:
             each = count_vectors(self.windows, find_windows(pairs, line * pairs.a.spacing, 8, self.windows))
             vectors, most = vectors + pairs.a.width * each, max(most, pairs.a.width * each)
         self.has_costs = 0 < 8 * vectors <= room
+        if 8 * most > LONGEST_LINE:
+            return
         vectors = vectors if self.has_costs else most
         self.costs, self.places = <octet*> self.arena.floats(8 * vectors), self.arena.integers(vectors)
         self.starts, self.own = self.arena.integers(pairs.a.size + 1), self.arena.floats(features * pairs.a.width)
@@ -91,10 +95,12 @@ cdef class Screen:
         return greater(lesser(lesser(self.pairs.tau / 2 - OFFSET, hub_cost), SCREENED_RANGE / 2), 0)
 
     cdef double finished(self, double bound) noexcept nogil:
-        return greater(bound * (1 - 1e-5) - SCREEN_SLACK * self.mass, 0) * self.unit if self.is_sound else 0
+        return greater(bound * (1 - 1e-5) - SCREEN_SLACK * self.mass, 0) * self.unit
 
     def radius_bound(self, double hub_cost):
         """Each unit of flux that enters or leaves a node pays at least that node's radius."""
+        if not self.is_sound:
+            return 0.0
         return self.finished(paid_to_radii(self, self.rows.norm, self.columns.norm, self.excess, hub_cost))
 
     def plan_bound(self, double hub_cost, double sharpness, int rounds):

@@ -132,6 +132,10 @@ cdef class Flow:
     cdef double* direction
     cdef double* product
     cdef double* unsent
+    # Scratch space for `quick_bound`: a pack and a number for each node, and a list of steep edges
+    cdef double* repaired
+    cdef double* mobility
+    cdef int32_t* steep
     cdef RevivalScratch revival
     cdef GuessScratch guess
 
@@ -175,6 +179,7 @@ cpdef int step_euler(Flow flow, double dt) noexcept nogil
 cpdef int prune(Flow flow, double threshold, double rising, double anchoring) except -1 nogil
 cpdef double revive(Flow flow, double threshold, double boost) except? -1 nogil
 cpdef double conserve(Flow flow, double negligible) noexcept nogil
+cpdef double quick_bound(Flow flow, int sweeps) except? -1 nogil
 cpdef int plant(Tree tree) except -1 nogil
 cpdef Py_ssize_t sweep(Tree tree, double gradient) except -1 nogil
 cpdef int adopt(Tree tree) except -1 nogil

@@ -97,7 +97,7 @@ class SearchJob:
             bound, stage, candidate = heapq.heappop(queue)
             kernels.heed()
             if stage == _SOLVE:
-                value, converged = compare(query, self.gallery[candidate], options)
+                value, converged = compare(query, self.gallery[candidate], options, limit)
                 bisect.insort(entries, (value, candidate, converged))
                 limit = self.goal.limit(entries)
             else:

@@ -1,5 +1,7 @@
 """The distance between two images."""
 
+import math
+
 from modi_fast._base.options import Options, lists_options
 from modi_fast._base.types import ImageLike, Method, Model, Size, SolverName
 from modi_fast._images.features import Features, check_channels, extract
@@ -122,12 +124,12 @@ def describe_pair(a: object, b: object, options: Options) -> tuple[Features, Fea
     return first, second
 
 
-def run_pair(a: Features, b: Features, options: Options) -> Rule | None:
+def run_pair(a: Features, b: Features, options: Options, ceiling: float = math.inf) -> Rule | None:
     """A finished run, or None for identical images, which are at distance 0."""
-    return None if a.same_as(b) else run(from_images(a, b, options), options)
+    return None if a.same_as(b) else run(from_images(a, b, options), options, ceiling)
 
 
-def compare(a: Features, b: Features, options: Options) -> tuple[float, bool]:
-    """The distance, and whether its run converged."""
-    rule = run_pair(a, b, options)
+def compare(a: Features, b: Features, options: Options, ceiling: float = math.inf) -> tuple[float, bool]:
+    """The distance, and whether its run converged. One over `ceiling` may be given as infinite."""
+    rule = run_pair(a, b, options, ceiling)
     return (0.0, True) if rule is None else (rule.value(), rule.converged)

@@ -11,8 +11,8 @@ from modi_fast._images.network import MAX_SCANNED, pixel_costs
 # These set the search's time, and never its result. The rough bound compares only the pixels within REACH of tau,
 # and the tight one makes an entropic plan: see `kernels.Screen`.
 REACH = 0.7
-SHARPNESS = 30.0
-ROUNDS = 8
+SHARPNESS = 20.0
+ROUNDS = 4
 # The most costs that it may hold, at 8 bytes each
 ROOM = 1 << 24
 

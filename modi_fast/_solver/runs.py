@@ -1,5 +1,6 @@
 """Which rule solves a network, and which runs are checked by another."""
 
+import math
 from dataclasses import replace
 
 from modi_fast._base import kernels
@@ -8,6 +9,7 @@ from modi_fast._base.options import USUAL_TOL, Options
 from modi_fast._base.types import Floats
 from modi_fast._solver.dynamics import iterate
 from modi_fast._solver.rules.barrier import Barrier
+from modi_fast._solver.rules.capped import Capped
 from modi_fast._solver.rules.concave import Concave
 from modi_fast._solver.rules.convex import Convex
 from modi_fast._solver.rules.euler import Euler
@@ -29,8 +31,8 @@ ROUGH_STEPS = 14
 MOST_PIVOTED = 4000
 
 
-def run(network: Network, options: Options) -> Rule:
-    """A finished run."""
+def run(network: Network, options: Options, ceiling: float = math.inf) -> Rule:
+    """A finished run. If its value would pass `ceiling`, it may be infinite instead."""
     if options.method == "euler":
         return iterate(Euler(network, options))
     if options.beta > 1:
@@ -40,8 +42,8 @@ def run(network: Network, options: Options) -> Rule:
         return iterate(Simplex(network, options))
     if options.method == "proven":
         return iterate(Barrier(network, options))
-    rule = iterate(Convex(network, options))
-    if rule.converged and is_doubtful(rule):
+    rule = iterate(Convex(network, options) if ceiling == math.inf else Capped(network, options, ceiling))
+    if rule.converged and rule.cost < math.inf and is_doubtful(rule):
         check = Barrier(network, options, rule.cost)
         iterate(check)
         if check.beats_rival():
