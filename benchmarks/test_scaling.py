@@ -1,5 +1,6 @@
 """Time and memory, by the size of the images and of the collection."""
 
+import time
 from functools import partial
 
 import numpy as np
@@ -11,6 +12,8 @@ from modi_fast._base.options import Options
 from modi_fast._images import network as _network
 from modi_fast._images import samples as _samples
 from modi_fast._images.features import extract
+from modi_fast._images.pair import compare
+from modi_fast._images.reading import read
 from modi_fast._solver.network import count_edges
 
 
@@ -48,3 +51,25 @@ def test_nearest(timed, collection, function):
         "kneighbors": lambda: mf.kneighbors(queries, gallery, 1)[0][:, 0],
     }
     assert timed("nearest neighbour", [nearest[function]], rounds=1)[0].shape == (len(queries),)
+
+
+def first_pdist(images, n_jobs):
+    start = time.perf_counter()
+    mf.pdist(images, n_jobs=n_jobs)
+    return time.perf_counter() - start
+
+
+def test_start_up(benchmark, note):
+    """The first call of a new process, with all that it imports and starts."""
+    images = [mf.load_image(image, size=(12, 12)) for image in _samples.patches(4, 20)[0][:100]]
+    seconds = benchmark.pedantic(lambda: [[in_new_process(first_pdist, images, n) for n in (1, 2)] for _ in range(9)])
+    one, two = np.median(seconds, axis=0)
+    note(images=len(images), one_job=one, two_jobs=two, ratio=one / two)
+
+
+def test_features_pairs(timed, benchmark, note, collection):
+    options = Options.checked({"model": "features"})
+    pairs = choose_pairs([extract(read(image, "image", options).pixels, options, "image") for image in collection], 500)
+    assert min(timed("features", [partial(compare, *pair, options) for pair in pairs]))[0] >= 0
+    if benchmark.stats:
+        note(ms=1e3 * benchmark.stats["min"] / len(pairs))

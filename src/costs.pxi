@@ -9,6 +9,8 @@ COST_OFFSET = 1e-5
 cdef double OFFSET = COST_OFFSET
 # Widens the search window past rounding; the comparison with tau decides.
 cdef double WINDOW_SLACK = 1e-9
+# A walk over so few pairs of pixels keeps the GIL, since waiting to get it back would take longer.
+cdef Py_ssize_t BRIEF = 50_000
 
 
 cdef struct Span:
@@ -220,12 +222,12 @@ cdef class PixelCosts:
             starts, columns, costs, dearest, arena.doubles(width + 3), arena.doubles(self.b.height * (2 * width + 8)),
             arena.doubles(width + 3), <Window*> arena.take(self.b.height * sizeof(Window)),
         )
-        cdef bint aligned = self.a.spacing == self.b.spacing and self.a.width <= width
-        cdef long long count
         for k in range(width + 3):
             walk.across[k], walk.offsets[k] = k * self.b.spacing, OFFSET if k < width else INFINITY
+        if self.a.size * self.b.size <= BRIEF:
+            return walk_grids(self, walk)
         with nogil:
-            count = walk_features(self, walk, True) if aligned else walk_features(self, walk, False)
+            count = walk_grids(self, walk)
         return count
 
 
@@ -270,6 +272,14 @@ cdef inline Py_ssize_t column_below(PixelCosts pairs, Py_ssize_t column) noexcep
     if pairs.a.spacing == pairs.b.spacing:
         return column
     return <Py_ssize_t> (column * pairs.a.spacing / pairs.b.spacing)
+
+
+cdef inline bint are_aligned(PixelCosts pairs) noexcept nogil:
+    return pairs.a.spacing == pairs.b.spacing and pairs.a.width <= pairs.b.width
+
+
+cdef long long walk_grids(PixelCosts pairs, Walk walk) except -1 nogil:
+    return walk_features(pairs, walk, True) if are_aligned(pairs) else walk_features(pairs, walk, False)
 
 
 cdef inline long long walk_features(PixelCosts pairs, Walk walk, bint aligned) except -1 nogil:

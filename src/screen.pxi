@@ -215,7 +215,7 @@ cdef inline void price_window(
     cdef float rise = window.squared_rise * pairs.position_weight * pairs.position_weight
     cdef octet cost = splat8(0), difference
     # On aligned grids the rows share their moves, of which none is longer than a window.
-    cdef bint aligned = pairs.a.spacing == pairs.b.spacing and pairs.a.width <= pairs.b.width
+    cdef bint aligned = are_aligned(pairs)
     if aligned:
         write_moves(moves, 2 * window.length, -window.length * step, step, rise)
     for column in range(pairs.a.width):

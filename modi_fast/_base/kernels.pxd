@@ -165,6 +165,8 @@ cdef class Tree:
 
 
 cpdef int heed() except -1
+cpdef void end_turn() noexcept nogil
+cpdef void await_turn() noexcept nogil
 cpdef int start_uniform(Flow flow) noexcept nogil
 cpdef int start_guessed(
     Flow flow, double scale, double sharpness, int rounds, double keep, double spare, bint priced

@@ -157,9 +157,10 @@ class PairJob:
     def __call__(self, block: range) -> tuple[Floats, NDArray[np.bool_]]:
         columns = self.rows if self.columns is None else self.columns
         values, converged = np.empty(len(block)), np.empty(len(block), bool)
-        for place, index in enumerate(block):
-            i, j = self.pair(index)
+        (i, j), stop = self.pair(block.start), len(columns)
+        for place in range(len(block)):
             values[place], converged[place] = self.measure(self.rows[i], columns[j], self.options)
+            i, j = (i, j + 1) if j + 1 < stop else (i + 1, i + 2 if self.columns is None else 0)
         return values, converged
 
 

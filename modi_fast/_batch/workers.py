@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Generator, Iterator
@@ -11,7 +12,7 @@ from contextlib import closing
 from functools import cache
 from itertools import chain, islice
 from pickle import PicklingError
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -36,22 +37,30 @@ class Workers:
     """`n_jobs` as joblib resolves it now, under any `parallel_config`."""
 
     def __init__(self, n_jobs: object, progress: object = False) -> None:
-        import joblib
-
         if n_jobs is not None and (not isinstance(n_jobs, int | np.integer) or isinstance(n_jobs, bool) or n_jobs == 0):
             raise ValueError(f"n_jobs must be None or an integer other than 0 (-1 is every core), got {n_jobs!r}")
-        self.progress = checks.flag("progress", progress)
+        self.progress, self.count = checks.flag("progress", progress), int(n_jobs or 1)
+        self.threads = min(self.count, os.cpu_count() or 1)
+        self._backend: Any = None
+        self._is_cluster, self._may_use_threads = False, True
+        # A forked child inherits a process pool without the threads that serve it, and any child
+        # that starts a pool of its own waits for it at exit.
+        self._must_use_threads = os.getpid() != _IMPORTED_BY or multiprocessing.parent_process() is not None
+        # Until joblib is imported, which takes as long as hundreds of pairs, nothing can have configured it.
+        if "joblib" in sys.modules or self.count < 0:
+            self._ask_joblib(n_jobs is None)
+
+    def _ask_joblib(self, for_the_count: bool) -> None:
+        import joblib
+
         backends = joblib.parallel
         self._backend, configured = backends.get_active_backend()
         # A preference counts only where the user has chosen no back end.
         self._may_use_threads = isinstance(backends.get_active_backend(prefer="threads")[0], backends.ThreadingBackend)
-        # A forked child inherits a process pool without the threads that serve it, and any child
-        # that starts a pool of its own waits for it at exit.
-        is_child = os.getpid() != _IMPORTED_BY or multiprocessing.parent_process() is not None
-        if is_child and isinstance(self._backend, backends.LokyBackend):
+        if self._must_use_threads and isinstance(self._backend, backends.LokyBackend):
             self._backend = backends.ThreadingBackend()
         self._must_use_threads = isinstance(self._backend, backends.ThreadingBackend)
-        asked = int(n_jobs) if n_jobs is not None else configured or self._backend.default_n_jobs
+        asked = (configured or self._backend.default_n_jobs) if for_the_count else self.count
         self._is_cluster = asked != 1 and hasattr(self._backend, "client")
         if self._is_cluster:
             from modi_fast._batch.cluster import count_threads
@@ -59,7 +68,7 @@ class Workers:
             self.count = max(1, count_threads(self._backend.client))
         else:
             self.count = 1 if asked == 1 else max(1, self._backend.effective_n_jobs(asked))
-        self.threads: int = 1 if self.count == 1 else min(self.count, joblib.cpu_count())
+        self.threads = 1 if self.count == 1 else min(self.count, joblib.cpu_count())
 
     def map(
         self, job: Callable[[Block], Result], blocks: Iterator[Block], seconds: float
@@ -120,7 +129,7 @@ class Workers:
     def _on_joblib(self, job: Callable[[Block], Result], blocks: Iterator[Block]) -> Results[Block, Result]:
         import joblib
 
-        streams = self._backend.supports_return_generator
+        streams = self._backend is None or self._backend.supports_return_generator
         # Any setting of the pool that is not joblib's default would restart it between other callers' runs.
         with joblib.Parallel(
             self.count, self._backend, return_as="generator_unordered" if streams else "list", batch_size=1

@@ -6,11 +6,13 @@ needs neither the interpreter nor the GIL. As plain Python they give the same bi
 
 import cython
 
+from modi_fast._base import kernels
 from modi_fast._solver.rules.rule import Rule
 
 
 def iterate(rule: Rule) -> Rule:
     with cython.nogil:
+        kernels.end_turn()
         rule.start()
         while True:
             rule.solve()
@@ -22,4 +24,5 @@ def iterate(rule: Rule) -> Rule:
                 rule.prune()
             rule.live_edges.append(rule.count_live())
         rule.finish()
+        kernels.await_turn()
     return rule

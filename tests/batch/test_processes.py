@@ -226,3 +226,15 @@ def test_dask_finishes_after_a_worker_is_killed(client, tmp_path, expected):
     killer.join()
     assert stored[0] < checkpoint.stat().st_size
     np.testing.assert_array_equal(values, expected)
+
+
+def test_joblib_is_imported_only_for_processes(python):
+    program = """
+import sys, numpy as np, modi_fast as mf
+images = np.random.default_rng(0).uniform(0, 255, (6, 5, 5, 3))
+values = mf.pdist(images, n_jobs=2)
+print("joblib" in sys.modules)
+mf._batch.workers.THREADED_SECONDS = 0
+print((mf.pdist(images, n_jobs=2) == values).all(), "joblib" in sys.modules)
+"""
+    assert python(program).split() == ["False", "True", "True"]
