@@ -125,6 +125,8 @@ cdef struct Walk:
     double* moves  # scratch: for each window, the cost of the move by each number of columns
     double* offsets  # 1e-5, or infinity for the lanes past a line's end
     Window* windows  # scratch
+    double* found  # scratch: one pixel's costs, before they are trimmed
+    int32_t* firsts  # scratch: the first pixel of each vector of those
 
 
 @cython.final
@@ -221,6 +223,7 @@ cdef class PixelCosts:
         cdef Walk walk = Walk(
             starts, columns, costs, dearest, arena.doubles(width + 3), arena.doubles(self.b.height * (2 * width + 8)),
             arena.doubles(width + 3), <Window*> arena.take(self.b.height * sizeof(Window)),
+            arena.doubles(self.b.height * (width + 3)), arena.integers(self.b.height * (width + 3) // 4),
         )
         for k in range(width + 3):
             walk.across[k], walk.offsets[k] = k * self.b.spacing, OFFSET if k < width else INFINITY
@@ -299,7 +302,7 @@ cdef inline long long walk_rows(
     cdef const double* a = &pairs.a.colours[0, 0]
     cdef const double* b = &pairs.b.colours[0, 0]
     cdef Py_ssize_t a_plane = pairs.a.size + 3, b_plane = pairs.b.size + 3, width = pairs.b.width
-    cdef Py_ssize_t row, column, centre, i, n_windows, w, left, k, j, f, count = 0, pitch = 2 * width + 8
+    cdef Py_ssize_t row, column, centre, i, n_windows, w, left, k, j, f, vectors, count = 0, pitch = 2 * width + 8
     cdef long long discarded = 0
     cdef double x, tau = pairs.tau, position_weight = pairs.position_weight, colour_weight = pairs.colour_weight
     cdef double* moves
@@ -316,7 +319,7 @@ cdef inline long long walk_rows(
                 moves[-k] = moves[k]
         for column in range(pairs.a.width):
             i, x, centre = row * pairs.a.width + column, column * pairs.a.spacing, column_below(pairs, column)
-            walk.starts[i] = count
+            walk.starts[i], vectors = count, 0
             for w in range(n_windows):
                 window, moves = walk.windows[w], walk.moves + w * pitch + width - column
                 left = min(max(centre - window.back, 0), window.last_start)
@@ -333,7 +336,12 @@ cdef inline long long walk_rows(
                         move = load4(walk.across + k) - x
                         move = quad_sqrt(move * move + window.squared_rise) * position_weight
                     cost = move + (quad_sqrt(cost) if euclidean else cost) * colour_weight + load4(walk.offsets + k)
-                    count += append_below(cost, tau, j, walk.costs + count, walk.columns + count)
+                    store(walk.found + 4 * vectors, cost)
+                    walk.firsts[vectors], vectors = j, vectors + 1
+            # A loop of its own, or the square roots would not overlap
+            for k in range(vectors):
+                cost = load4(walk.found + 4 * k)
+                count += append_below(cost, tau, walk.firsts[k], walk.costs + count, walk.columns + count)
             if walk.dearest:
                 for k in range(count):
                     if walk.costs[k] > walk.dearest.cost:

@@ -44,10 +44,16 @@ cdef void find_stiffness(Flow flow) noexcept nogil:
     cdef double* stiffness = flow.revival.stiffness
     cdef const double* weight = flow.weight
     cdef const double* degree = flow.degree
+    cdef const double* spokes = spokes_of(flow)
     cdef Py_ssize_t i, e
+    # u2's edges are summed in a register, since each sum would wait for the last to be stored.
+    cdef double hub = 0
+    for i in range(flow.n_rows, flow.n_nodes):
+        hub += spokes[i] * (degree[i] - spokes[i]) / degree[i]
     for i in range(flow.n_rows):
         stiffness[i] = flow.leak[i]
-    for e in range(flow.n_nodes, flow.n_slots):
+    stiffness[flow.n_rows - 1] += hub
+    for e in range(flow.first_listed, flow.n_slots):
         stiffness[flow.tail[e]] += weight[e] * (degree[flow.head[e]] - weight[e]) / degree[flow.head[e]]
     for i in range(flow.n_rows, flow.n_nodes):
         stiffness[i] = 1 / flow.inverse[i]
@@ -61,23 +67,25 @@ cdef Py_ssize_t list_steep(Flow flow, double gradient, pack zero) noexcept nogil
     cdef const double* costs = flow.network.cost
     cdef const double* heads = flow.potential + flow.n_rows * flow.width
     cdef int32_t* steep = flow.revival.steep
-    cdef Py_ssize_t count = 0, i, e, stop
+    cdef Py_ssize_t count = 0, i, e, k, stop, vectors
     cdef double bar = gradient * gradient
     cdef quad own, limit
-    cdef int lanes = 0
+    cdef int lanes[64]
     for i in range(flow.n_rows - 1):
         stop = starts[i + 1]
         if pack is quad and flow.width == 4:
-            own = load4(flow.potential + 4 * i)
-            e = starts[i]
+            own, e = load4(flow.potential + 4 * i), starts[i]
             while e < stop:
-                limit = load4(costs + e)
-                lanes = lanes_above(four_squared_drops(own, heads, columns + e), limit * bar * limit)
-                count += append_lanes(lanes, e, steep + count)
-                e += 4
-            # The last vector may have reached into the next row.
-            if e > stop:
-                count -= count_lanes(lanes >> (4 - (e - stop)))
+                # Two short loops keep more vectors in flight than one long chain.
+                vectors = min((stop - e + 3) >> 2, 64)
+                for k in range(vectors):
+                    limit = load4(costs + e + 4 * k)
+                    lanes[k] = lanes_above(four_squared_drops(own, heads, columns + e + 4 * k), limit * bar * limit)
+                # The last vector may have reached into the next row.
+                lanes[vectors - 1] &= lanes_before(e + 4 * (vectors - 1), stop)
+                for k in range(vectors):
+                    count += append_lanes(lanes[k], e + 4 * k, steep + count)
+                e += 4 * vectors
         else:
             for e in range(starts[i], stop):
                 steep[count] = e
