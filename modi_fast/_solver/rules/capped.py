@@ -8,8 +8,8 @@ from modi_fast._solver.rules.convex import Convex
 
 # After k solves, SWEEPS of repair give a bound that is about LOSS / k under the value, for a tenth of a run's work.
 # These set a search's time, and never its result.
-SWEEPS = 3
-LOSS = 0.33
+SWEEPS = 4
+LOSS = 0.3
 BEYOND = math.inf
 
 
