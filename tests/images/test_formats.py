@@ -3,8 +3,6 @@
 import io
 import struct
 import sys
-import threading
-import warnings
 
 import numpy as np
 import pytest
@@ -13,7 +11,6 @@ from conftest import need
 from PIL import Image, ImageCms, PngImagePlugin
 
 import modi_fast as mf
-from modi_fast._base.process_state import quiet
 
 COLOUR = np.array([200, 100, 50])
 FLAT = np.full((16, 20, 3), COLOUR, np.uint8)
@@ -159,21 +156,26 @@ def test_files_in_memory_and_open_ones(tmp_path):
         mf.load_image(file)
 
 
-def test_decoding_leaves_other_threads_warning_filters_alone():
-    inside, may_end = threading.Event(), threading.Event()
-
-    def decode():
-        with quiet(r"PIL\."):
-            inside.set()
-            may_end.wait()
-
-    with warnings.catch_warnings(record=True) as caught:
-        (thread := threading.Thread(target=decode)).start()
-        inside.wait()
-        warnings.filterwarnings("default", "once only")
-        may_end.set()
-        thread.join()
-        for _ in range(3):
-            warnings.warn("once only", stacklevel=1)
-            mf.load_image(encoded(FLAT, "PNG"))
-        assert warnings.filters[0][1].pattern == "once only" and len(caught) == 1
+def test_decoding_leaves_other_threads_warning_filters_alone(python):
+    """In a new process, since the filters are global and other tests leave threads and garbage behind."""
+    program = f"""
+import threading, warnings, modi_fast as mf
+from modi_fast._base.process_state import quiet
+inside, may_end = threading.Event(), threading.Event()
+def decode():
+    with quiet("PIL"):
+        inside.set()
+        may_end.wait()
+mf.load_image(content := {encoded(FLAT, "PNG")!r})
+with warnings.catch_warnings(record=True) as caught:
+    (thread := threading.Thread(target=decode)).start()
+    inside.wait()
+    warnings.filterwarnings("default", "once only")
+    may_end.set()
+    thread.join()
+    for _ in range(3):
+        warnings.warn("once only")
+        mf.load_image(content)
+    print(warnings.filters[0][1].pattern, len(caught))
+"""
+    assert python(program) == "once only 1\n"
