@@ -105,7 +105,9 @@ def _label_column(path: Path, header: list[str], rows: list[Row], names: int, wa
         candidates = [
             place for place in candidates if len({_cell(cells, place) for _, cells in rows}) < len(rows)
         ] or candidates
-    if len(candidates) != 1:
+    if not candidates:
+        raise UnclearLabels(f"{path} has no labels: every cell beside the file names is empty")
+    if len(candidates) > 1:
         found = _shown(candidates, header, rows)
         raise UnclearLabels(f"cannot tell which column of {path} holds the labels; --label-column may be {found}")
     return candidates[0]
