@@ -17,7 +17,7 @@ FLAGS = ["-g0", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-
 FLAGS += ["-DCYTHON_INLINE=inline __attribute__((always_inline))", f"-DMODI_FAST_GUARDED={CHECKED:d}"]
 FAST = "-O1" if CHECKED else "-O3"
 DIRECTIVES = {"language_level": 3, "boundscheck": CHECKED, "initializedcheck": CHECKED, "auto_pickle": False}
-SOURCES = sorted(str(path) for path in Path("src").iterdir())
+SOURCES = sorted(str(path) for path in Path("src").rglob("*.*"))
 
 
 def translate(extensions: list[Extension], force: bool, **directives: bool) -> list[Extension]:
@@ -29,19 +29,19 @@ def from_src(name: str, source: str, *flags: str) -> Extension:
     return Extension(f"modi_fast._base.{name}", [source], ["src"], depends=SOURCES, extra_compile_args=[*FLAGS, *flags])
 
 
-kernels = [from_src("kernels", "src/kernels.pyx", FAST), from_src("cpu", "src/cpu.pyx", "-O1")]
+kernels = [from_src(name, f"src/{name}.pyx", FAST) for name in ("kernels", "pixel_kernels", "cpu")]
 kernels = translate(kernels, False, wraparound=False, cdivision=True)
 target = os.environ.get("ARCHFLAGS") or sysconfig.get_platform()
-if "x86_64" in target and "arm64" not in target:
+for portable in kernels[:2] if "x86_64" in target and "arm64" not in target else ():
     # The same C, under another file name so that the two object files differ
-    portable = kernels[0].sources[0]
-    copy = shutil.copy2(portable, portable.removesuffix(".c") + "_avx2.c")
-    kernels.insert(0, from_src("avx2.kernels", copy, FAST, "-mavx2", "-mpopcnt"))
+    copy = shutil.copy2(portable.sources[0], portable.sources[0].removesuffix(".c") + "_avx2.c")
+    kernels.insert(0, from_src(f"avx2.{portable.name.split('.')[-1]}", copy, FAST, "-mavx2", "-mpopcnt"))
 
 # The Python modules with a .pxd file beside them, which gives their C types
 loop = [
     Extension(".".join(path.with_suffix("").parts), [str(path.with_suffix(".py"))], extra_compile_args=[*FLAGS, "-O1"])
-    for path in sorted(Path("modi_fast/_solver").rglob("*.pxd"))
+    for path in sorted(Path("modi_fast").rglob("*.pxd"))
+    if path.with_suffix(".py").exists()
 ]
 # Forced, since Cython does not see that they depend on kernels.pxd
 loop = translate(loop, True, annotation_typing=False, infer_types=True, cpow=True)

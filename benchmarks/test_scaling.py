@@ -9,11 +9,10 @@ from workloads import choose_pairs, in_new_process, memory_of_distance
 
 import modi_fast as mf
 from modi_fast._base.options import Options
-from modi_fast._images import network as _network
-from modi_fast._images import samples as _samples
-from modi_fast._images.features import extract
-from modi_fast._images.pair import compare
-from modi_fast._images.reading import read
+from modi_fast._io import samples as _samples
+from modi_fast._models import network as _network
+from modi_fast._models.model import extract, read
+from modi_fast._models.pair import compare
 from modi_fast._solver.network import count_edges
 
 

@@ -7,8 +7,8 @@ import pytest
 import modi_fast as mf
 from modi_fast._base import kernels
 from modi_fast._base.options import Options
-from modi_fast._images import network as _network
-from modi_fast._images.features import extract
+from modi_fast._models import network as _network
+from modi_fast._models.model import extract
 from modi_fast._solver import bounds as _bounds
 from modi_fast._solver.runs import run
 

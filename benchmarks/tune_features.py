@@ -10,7 +10,7 @@ import numpy as np
 
 import modi_fast as mf
 from modi_fast._datasets.dataset import Labelling, load_dataset
-from modi_fast._images import cells
+from modi_fast._models import features as cells
 from modi_fast.evaluation import evaluate
 
 
@@ -22,7 +22,8 @@ def main() -> None:
     args = parser.parse_args()
     datasets = [load_dataset(folder, Labelling()) for folder in args.folders]
     sets = [
-        ([mf.load_image(path, size=cells.working_shape(None)) for path in each.paths], each.labels) for each in datasets
+        ([mf.load_image(path, size=cells.MODEL.working_shape(None)) for path in each.paths], each.labels)
+        for each in datasets
     ]
 
     def score(name: str, weights: dict[str, float]) -> float:

@@ -31,8 +31,8 @@ import workloads  # noqa: E402
 
 import modi_fast as mf  # noqa: E402
 from modi_fast._base.options import Options  # noqa: E402
-from modi_fast._images.network import from_images  # noqa: E402
-from modi_fast._images.pair import describe_pair  # noqa: E402
+from modi_fast._models.network import from_images  # noqa: E402
+from modi_fast._models.pair import describe_pair  # noqa: E402
 from modi_fast._solver.dynamics import iterate  # noqa: E402
 from modi_fast._solver.rules.convex import Convex  # noqa: E402
 from modi_fast._solver.runs import is_doubtful  # noqa: E402

@@ -19,9 +19,9 @@ from modi_fast import compat
 from modi_fast._base.options import Options
 from modi_fast._base.types import Floats
 from modi_fast._datasets.folders import find_images
-from modi_fast._images import samples as _samples
-from modi_fast._images.network import from_images
-from modi_fast._images.pair import describe_pair
+from modi_fast._io import samples as _samples
+from modi_fast._models.network import from_images
+from modi_fast._models.pair import describe_pair
 
 Pair = tuple[Floats, Floats]
 

@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 from modi_fast._base.checks import ConvergenceWarning
 from modi_fast._batch.checkpoint import read_checkpoint
-from modi_fast._batch.gallery import Gallery
-from modi_fast._batch.neighbors import kneighbors
 from modi_fast._batch.pairwise import cdist, pdist
-from modi_fast._images.gradient import gradient
-from modi_fast._images.pair import distance, transport
-from modi_fast._images.reading import load_image
+from modi_fast._io.loading import load_image
+from modi_fast._models.gradient import gradient
+from modi_fast._models.pair import distance, transport
+from modi_fast._models.solve import solve
+from modi_fast._search.gallery import Gallery
+from modi_fast._search.neighbors import kneighbors
 from modi_fast._solver.result import Transport
-from modi_fast._solver.solve import solve
 
 if TYPE_CHECKING:
     from modi_fast._learn.kernel import ModiKernel

@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 from modi_fast._base import checks, kernels
 from modi_fast._base.options import Options
 from modi_fast._base.types import Floats
-from modi_fast._images.features import check_channels, check_size, extract
-from modi_fast._images.network import dense_costs
-from modi_fast._images.reading import image_array
-from modi_fast._images.reduction import Reduction, area_average
+from modi_fast._io.arrays import image_array
+from modi_fast._io.reduction import Reduction, area_average
+from modi_fast._models.model import extract, named
+from modi_fast._models.network import dense_costs
+from modi_fast._models.nodes import check_channels
 from modi_fast._solver import network as _network
 from modi_fast._solver.runs import run
 
@@ -46,7 +47,7 @@ def preprocessing(
     for name, image in (("img1", img1), ("img2", img2)):
         array = image_array(name, image)
         shape = Reduction(None, pool).shape(array.shape[0], array.shape[1], name)
-        check_size((*shape, array.shape[2]), name)
+        named(options.model).check_shape((*shape, array.shape[2]), name)
         values = array if array.dtype.kind == "u" else checks.nonnegative(name, array)[0]
         features.append(extract(area_average(values, shape, pool), options, name))
     a, b = features
@@ -136,7 +137,7 @@ class MODI:
             }
         )
         x_is_heavy = bool(x.sum() >= y.sum())
-        network = _network.from_costs(problem, options, swapped=x_is_heavy)
+        network = _network.from_costs(problem, options, by_kept=True, swapped=x_is_heavy)
         light, heavy, costs = (y, x, costs.T) if x_is_heavy else (x, y, costs)
         nothing, m, n = np.zeros_like(light[:1]), len(light), len(heavy)
         self.r = np.concatenate([light, nothing, network.supply[m : m + 1]])

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from modi_fast._base import checks
-from modi_fast._base.options import Options
-from modi_fast._base.types import Images, Method, Model, PathLike, Size, SolverName
-from modi_fast._batch.preparing import read_all
+from modi_fast._base.options import DEFAULT, Options
+from modi_fast._base.types import Images, Method, ModelName, PathLike, Size, SolverName
+from modi_fast._batch.collecting import read_all
 from modi_fast._batch.workers import Workers
-from modi_fast._images.mistakes import warn_of_likely_mistakes
+from modi_fast._io.reading import warn_of_likely_mistakes
 from modi_fast._learn.metrics import PARAMETERS, Metric, Metrics, options_for
 from modi_fast._learn.protocol import Decision, Evaluation, Protocol, has_choice
 
@@ -38,21 +38,21 @@ def evaluate(
     n_jobs: int | None = None,
     progress: bool = False,
     checkpoint_dir: PathLike | None = None,
-    model: Model = "paper",
-    theta: Values = 0.25,
-    tau: Values = 0.125,
-    beta: Values = 1.0,
-    alpha: float = 0.5,
-    sigma: float = 0.5,
-    normalize: bool = False,
+    model: ModelName = DEFAULT.model,
+    theta: Values = DEFAULT.theta,
+    tau: Values = DEFAULT.tau,
+    beta: Values = DEFAULT.beta,
+    alpha: float = DEFAULT.alpha,
+    sigma: float = DEFAULT.sigma,
+    normalize: bool = DEFAULT.normalize,
     data_range: float | None = None,
     size: Size = None,
     pool: int | None = None,
-    method: Method = "accelerated",
+    method: Method = DEFAULT.method,
     tol: float | None = None,
-    dt: float = 0.5,
-    linear_solver: SolverName = "auto",
-    prune: bool = True,
+    dt: float = DEFAULT.dt,
+    linear_solver: SolverName = DEFAULT.linear_solver,
+    prune: bool = DEFAULT.prune,
     max_iter: int | None = None,
 ) -> Evaluation:
     """Score classification over repeated stratified splits, or on a fixed one.
@@ -109,10 +109,10 @@ def evaluate(
     ks = ks if rule == "vote" else []
     protocol.check(len(settings), ks)
     options = options_for(metric, options)
-    pictures = read_all(images, "images", options, workers)
+    pictures = read_all(images, "images", options, workers, checkpoint_dir)
     checks.by_position("labels", protocol.codes[: protocol.n_training], len(pictures))
     if test_images is not None:
-        pictures += read_all(test_images, "test_images", options, workers)
+        pictures += read_all(test_images, "test_images", options, workers, checkpoint_dir)
         checks.by_position("test_labels", protocol.codes[protocol.n_training :], len(pictures) - protocol.n_training)
     warn_of_likely_mistakes(pictures, options)
     needs_training = rule == "linear" or has_choice(len(settings), ks)

@@ -8,10 +8,10 @@ except ImportError as error:
     raise ImportError("modi_fast.torch needs PyTorch: pip install torch, or the extra [torch]") from error
 
 from modi_fast._base.options import Options
-from modi_fast._base.types import Method, Model, Size, SolverName
+from modi_fast._base.types import Method, ModelName, Size, SolverName
 from modi_fast._batch.gradients import gradients
 from modi_fast._batch.workers import Workers
-from modi_fast._images.gradient import differentiable
+from modi_fast._models.gradient import differentiable
 
 __all__ = ["distance"]
 
@@ -21,7 +21,7 @@ def distance(
     b: torch.Tensor,
     *,
     n_jobs: int | None = None,
-    model: Model = "paper",
+    model: ModelName = "paper",
     theta: float = 0.25,
     tau: float = 0.125,
     beta: float = 1.0,
@@ -75,24 +75,25 @@ class _Distance(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, a: torch.Tensor, b: torch.Tensor, options: Options, workers: Workers) -> torch.Tensor:
         first, second = (batch.permute(0, 2, 3, 1).numpy(force=True) for batch in (a, b))
-        values, *slopes = gradients(first, second, options, workers)
+        values, *derivatives = gradients(first, second, options, workers)
         by_a, by_b = (
-            torch.from_numpy(slope).permute(0, 3, 1, 2).to(x) for slope, x in zip(slopes, (a, b), strict=True)
+            torch.from_numpy(derivative).permute(0, 3, 1, 2).to(x)
+            for derivative, x in zip(derivatives, (a, b), strict=True)
         )
         ctx.save_for_backward(a, b, by_a, by_b)
         return torch.from_numpy(values).to(a.device, torch.promote_types(a.dtype, b.dtype))
 
     @staticmethod
     def backward(ctx: Any, outer: torch.Tensor) -> Any:
-        return *_Slopes.apply(outer, *ctx.saved_tensors), None, None  # type: ignore[no-untyped-call]
+        return *_Gradients.apply(outer, *ctx.saved_tensors), None, None  # type: ignore[no-untyped-call]
 
 
-class _Slopes(torch.autograd.Function):
+class _Gradients(torch.autograd.Function):
     """It takes the images only so that any derivative by them comes here, instead of being 0 in silence."""
 
     @staticmethod
-    def forward(ctx: Any, outer: torch.Tensor, a: torch.Tensor, b: torch.Tensor, *slopes: torch.Tensor) -> Any:
-        return tuple((outer.view(-1, 1, 1, 1) * slope).to(slope.dtype) for slope in slopes)
+    def forward(ctx: Any, outer: torch.Tensor, a: torch.Tensor, b: torch.Tensor, *derivatives: torch.Tensor) -> Any:
+        return tuple((outer.view(-1, 1, 1, 1) * derivative).to(derivative.dtype) for derivative in derivatives)
 
     @staticmethod
     def backward(ctx: Any, *outer: torch.Tensor) -> Any:

@@ -1,6 +1,6 @@
 """What this processor can run."""
 
-cdef extern from "simd.h":
+cdef extern from "common/simd.h":
     bint cpu_has_avx2()
 
 

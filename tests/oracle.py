@@ -51,7 +51,7 @@ def cells(rgb):
     def mean(plane):
         return plane.reshape(h, 8, w, 8).mean(axis=(1, 3))
 
-    def slope(plane):
+    def derivative(plane):
         down, right = np.gradient(plane)
         return right + 1j * down
 
@@ -60,8 +60,8 @@ def cells(rgb):
     outward = np.exp(1j * np.angle(outward)) * (outward != 0)
     bands = np.abs(np.diff([gaussian_filter(L, sigma) for sigma in (0, 0.8, 1.6, 3.2)], axis=0))
     t = [np.log(mean(band) + 0.2) for band in bands]
-    E, D = mean(abs(slope(L))), mean(abs(slope(L)) * np.exp(2j * np.angle(slope(L))))
-    v = (mean(slope(a)) * outward.conj()).real + 1j * (mean(slope(b)) * outward.conj()).real
+    E, D = mean(abs(derivative(L))), mean(abs(derivative(L)) * np.exp(2j * np.angle(derivative(L))))
+    v = (mean(derivative(a)) * outward.conj()).real + 1j * (mean(derivative(b)) * outward.conj()).real
     terms = [
         0.007 * (mean(L) - 0.6 * L.mean()),
         0.05 * colour / np.sqrt(abs(colour) + 4),
@@ -69,7 +69,7 @@ def cells(rgb):
         0.75 * (t[0] - t[1]),
         0.34 * (t[1] - t[2]),
         2.25 * gaussian_filter((mean(bands[0]) + 0.1) / np.sqrt(mean(bands[0] ** 2) + 0.04), 1),
-        0.34 * np.log(mean(np.hypot(abs(slope(a)), abs(slope(b)))) + 0.2),
+        0.34 * np.log(mean(np.hypot(abs(derivative(a)), abs(derivative(b)))) + 0.2),
         0.18 * v / np.sqrt(abs(v) + 0.1),
         0.2 * D / (E + 0.4),
         0.27 * (D / (E + 0.4) * outward.conj() ** 2).real,
@@ -123,11 +123,11 @@ def from_costs(G, H, C, *, model="paper", tau=0.125, alpha=0.5, normalize=False,
     if normalize:
         G, H = G / (G.sum() or 1), H / (H.sum() or 1)
     i, j = np.nonzero(tau > C)
-    dearest = C[i, j].max() if model == "modi-flows" and len(i) else min(tau, C.max())
+    highest = C[i, j].max() if model == "modi-flows" and len(i) else min(tau, C.max())
     heavy = np.arange(m) if a_heavier else m + np.arange(n)
     first = np.concatenate([i, np.arange(m + n), heavy])
     second = np.concatenate([m + j, np.full(m + n, m + n), np.full(len(heavy), m + n + 1)])
-    costs = np.concatenate([C[i, j], np.full(m + n, tau / 2), np.full(len(heavy), alpha * dearest)])
+    costs = np.concatenate([C[i, j], np.full(m + n, tau / 2), np.full(len(heavy), alpha * highest)])
     supply = np.vstack([G, -H, np.zeros(G.shape[1]), H.sum(axis=0) - G.sum(axis=0)])
     return Problem(np.column_stack([first, second]), costs, supply)
 

@@ -1,5 +1,6 @@
 """The examples in the README and in docs/ run, each page's in order, and their links lead somewhere."""
 
+import doctest
 import re
 import shlex
 from pathlib import Path
@@ -8,6 +9,8 @@ import oracle
 import pytest
 from conftest import need
 from PIL import Image
+
+import modi_fast as mf
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -46,6 +49,13 @@ def test_examples_run(page, files, command):
         else:
             status, _, errors = command(*shlex.split(text, comments=True))
             assert status == 0, errors
+
+
+@pytest.mark.parametrize("name", [name for name in mf.__all__ if ">>>" in getattr(mf, name).__doc__])
+def test_the_docstrings_examples_run(name):
+    tests = doctest.DocTestFinder().find(getattr(mf, name), globs={each: getattr(mf, each) for each in mf.__all__})
+    results = [doctest.DocTestRunner().run(test) for test in tests]
+    assert sum(each.attempted for each in results) and not any(each.failed for each in results)
 
 
 def test_links_lead_somewhere():

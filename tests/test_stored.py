@@ -97,6 +97,57 @@ def test_described_images_still_match_new_queries(name):
     assert_same(stored.kneighbors(IMAGES[:4], 2), mf.kneighbors(IMAGES[:4], IMAGES[:3], 2, model="features", size=3))
 
 
+def sorted_rows(queries, gallery, k):
+    matrix = mf.cdist(queries, gallery, theta=0.5)
+    return np.sort(matrix)[:, :k], np.argsort(matrix, kind="stable")[:, :k]
+
+
+@pytest.mark.parametrize(("name", "count"), [("labelled-gallery-1.npz", 6), ("index-1.npz", 8)])
+def test_a_gallery_and_an_index(name, count):
+    gallery = mf.Gallery.load(STORED / name)
+    assert gallery.labels.tolist() == LABELS[:count] and len(gallery.names) == count
+    assert_same(gallery.kneighbors(IMAGES, 2), sorted_rows(IMAGES, IMAGES[:count], 2))
+    assert gallery.add(IMAGES[:1] // 2, ["c"]).kneighbors(IMAGES[:1] // 2, shortlist=2)[1] == count
+
+
+def test_each_estimator():
+    voting, transformer, kernel = (unpickled(f"{name}-2.pickle") for name in ("voting", "transformer", "kernel"))
+    assert voting.get_params() == mf.ModiClassifier(3, theta=0.5).get_params()
+    assert_same(voting.predict(IMAGES), clone(voting).fit(IMAGES[:6], LABELS[:6]).predict(IMAGES))
+    assert_same(transformer.transform(IMAGES).data, sorted_rows(IMAGES, IMAGES[:6], 3)[0].ravel())
+    assert_same(
+        kernel.transform(IMAGES), np.exp(mf.cdist(IMAGES, IMAGES[kernel.landmarks_], theta=0.5) / -kernel.scale_)
+    )
+
+
+@pytest.mark.filterwarnings("ignore:.*revision 2")
+def test_searches_resume(copied):
+    stored = mf.read_checkpoint(STORED / "search-1.ckpt")
+    values, indices = mf.kneighbors(IMAGES[:4], IMAGES[4:], 2, checkpoint=copied("search-1.ckpt"))
+    assert np.isnan(stored[3]).all() and (values[:3] == stored[:3]).all()
+    assert_same(indices, mf.kneighbors(IMAGES[:4], IMAGES[4:], 2)[1])
+    found = mf.Gallery(IMAGES).radius_neighbors(None, 658, checkpoint=copied("radius-1.ckpt"))[0]
+    stored = mf.read_checkpoint(STORED / "radius-1.ckpt")
+    assert_same(np.concatenate(found), stored[stored < np.inf])
+
+
+def test_the_old_reader_is_left_alone_and_keeps_nothing_alive(python, tmp_path):
+    program = f"""
+import sys, weakref, numpy as np, modi_fast as mf
+from modi_fast._io.loading import origins
+seen = []
+def images():
+    for level in range(3):
+        image = np.full((50, 50), level, "u1")
+        seen.append(weakref.ref(image))
+        yield image
+gallery = mf.Gallery(images(), size=4)
+mf.pdist([mf.load_image({str(STORED / "misread" / "adobe.png")!r})] * 2, checkpoint={str(tmp_path / "new.ckpt")!r})
+print([each() for each in seen], origins, [name for name in sys.modules if "_legacy" in name and "modi" in name])
+"""
+    assert python(program) == "[None, None, None] {} []\n"
+
+
 def test_pickles_name_only_public_paths():
     fitted = [kind().fit(IMAGES, LABELS) for kind in (mf.ModiClassifier, mf.ModiNeighborsTransformer, mf.ModiKernel)]
     for item in (*fitted, mf.Gallery(IMAGES), mf.transport(*IMAGES[:2]), evaluate(IMAGES, LABELS, splits=1)):

@@ -30,17 +30,17 @@ def test_values_and_gradients_are_those_of_numpy(torch, batches, dtype, n_jobs):
     (values * torch.tensor([1, -2, 0])).sum().backward()
     assert (values.dtype, a.grad.dtype, values.shape) == (a.dtype, a.dtype, (3,))
     for i, factor in enumerate([1, -2, 0]):
-        value, *slopes = mf.gradient(arrays[0][i], arrays[1][i], model="lab", data_range=1)
+        value, *derivatives = mf.gradient(arrays[0][i], arrays[1][i], model="lab", data_range=1)
         assert values[i].item() == np.array(value, dtype)
-        for tensor, slope in zip((a, b), slopes, strict=True):
-            np.testing.assert_array_equal(tensor.grad[i].permute(1, 2, 0), factor * slope.astype(dtype))
+        for tensor, derivative in zip((a, b), derivatives, strict=True):
+            np.testing.assert_array_equal(tensor.grad[i].permute(1, 2, 0), factor * derivative.astype(dtype))
 
 
 def test_a_second_derivative_raises(torch, batches):
     a, b = (torch.tensor(batch).permute(0, 3, 1, 2) for batch in batches)
-    (slope,) = torch.autograd.grad(mf.torch.distance(a.requires_grad_(), b).sum(), a, create_graph=True)
+    (derivative,) = torch.autograd.grad(mf.torch.distance(a.requires_grad_(), b).sum(), a, create_graph=True)
     with pytest.raises(RuntimeError, match="no second derivative"):
-        (slope.square().sum() + a.sum()).backward()
+        (derivative.square().sum() + a.sum()).backward()
 
 
 def test_mistakes(torch):

@@ -39,7 +39,7 @@ cdef class Network:
     cdef public double cheapest  # no pixel edge costs less
     cdef public bint swapped  # whether the rows are the caller's second argument
     cdef public bint is_of_images  # whether the costs are distances between pixels
-    cdef public object source  # what finds the edges that are not listed; None if all are
+    cdef public object pricer  # what finds the edges that are not listed; None if all are
     cdef Arena arena, edge_arena
     cdef int32_t* start
     cdef int32_t* column
@@ -65,11 +65,11 @@ cdef struct Forest:
 
 cdef struct RevivalScratch:
     double* stiffness  # for each node: how firmly it is held
-    int32_t* rivals  # for each node: its steep edges
+    int32_t* rivals  # for each node: its violated edges
     int32_t* place  # for each column: its live edge from the current row
-    int32_t* ends  # for each row: where its steep edges end in `steep`
+    int32_t* ends  # for each row: where its violated edges end in `violated`
     int32_t* starved  # the edges to u1 and u2 that may need more weight
-    int32_t* steep  # the steep edges' places in the network
+    int32_t* violated  # the violated edges' places in the network
     int32_t* row  # for each edge that comes back
     double* weight
 
@@ -93,9 +93,9 @@ cdef class Flow:
     cdef readonly double beta, shift
     cdef readonly long long work
     # Set by `measure`
-    cdef readonly double value, slack, drift, sharers
+    cdef readonly double value, slack, drift, effective_edges
     cdef double gamma
-    cdef long long heeded
+    cdef long long checked_at
     cdef Arena arena, edge_arena
     # The live edges. weight = x / C, and ratio^2 = x^(beta - 1) g^2 is 1 at a fixed point.
     cdef Py_ssize_t room
@@ -132,10 +132,10 @@ cdef class Flow:
     cdef double* direction
     cdef double* product
     cdef double* unsent
-    # Scratch space for `quick_bound`: a pack and a number for each node, and a list of steep edges
+    # Scratch space for `quick_bound`: a pack and a number for each node, and a list of violated edges
     cdef double* repaired
     cdef double* mobility
-    cdef int32_t* steep
+    cdef int32_t* violated
     cdef RevivalScratch revival
     cdef GuessScratch guess
 
@@ -159,12 +159,12 @@ cdef class Tree:
     cdef Branch* nodes
     cdef double* outflow  # scratch: the supply of each subtree
     cdef int32_t* stem  # scratch: the path that a pivot turns over
-    cdef int32_t* near  # scratch: the edges of one row that are nearly too steep
+    cdef int32_t* near  # scratch: the edges of one row that are nearly violated
     cdef readonly double value
     cdef readonly Py_ssize_t n_pixel_edges
 
 
-cpdef int heed() except -1
+cpdef int check_interrupt() except -1
 cpdef void end_turn() noexcept nogil
 cpdef void await_turn() noexcept nogil
 cpdef int start_uniform(Flow flow) noexcept nogil

@@ -6,9 +6,9 @@ from functools import lru_cache
 from typing import Any, TypeVar, get_args
 
 from modi_fast._base import checks
-from modi_fast._base.types import Method, Model, Size, SolverName
+from modi_fast._base.types import Method, ModelName, Size, SolverName
 
-MODELS, METHODS, SOLVERS = get_args(Model), get_args(Method), get_args(SolverName)
+MODELS, METHODS, SOLVERS = get_args(ModelName), get_args(Method), get_args(SolverName)
 
 # The rules' constants are for this tolerance, and scale from it.
 USUAL_TOL = 1e-3
@@ -38,7 +38,7 @@ def check_reduction(size: object, pool: object) -> tuple[Size, int | None]:
 class Options:
     """Everything that a distance depends on besides the images. Make one with `checked`."""
 
-    model: Model = "paper"
+    model: ModelName = "paper"
     theta: float = 0.25
     tau: float = 0.125
     beta: float = 1.0
@@ -100,11 +100,42 @@ class Options:
             max_iter=DEFAULT_MAX_ITER if max_iter is None else checks.integer("max_iter", max_iter),
         )
 
+    def overlaid(self, chosen: Mapping[str, Any]) -> tuple["Options", list[str]]:
+        """These options under the `chosen` ones, and the old values of those that change more than the solver."""
+        stale = ("size", "pool") if "size" in chosen or "pool" in chosen else ()
+        stale += ("tol",) if chosen.get("method", self.method) != self.method else ()  # type: ignore[assignment]
+        new = Options.checked({name: value for name, value in vars(self).items() if name not in stale} | dict(chosen))
+        changed = (name for name in chosen if name not in SOLVER_OPTIONS and vars(new)[name] != vars(self)[name])
+        return new, [f"{name}={vars(self)[name]!r}" for name in changed]
+
+
+class _Unset(int):
+    def __repr__(self) -> str:
+        return repr(bool(self))
+
+
+def _twin(value: Any) -> Any:
+    """An equal object that no caller's literal can be."""
+    if isinstance(value, bool):
+        return _Unset(value)
+    return "".join(list(value)) if isinstance(value, str) else value + 0.0 if isinstance(value, float) else value
+
 
 _DEFAULTS = {field.name: field.default for field in fields(Options)} | {"tol": None}
-_PLAIN = {str, int, float, bool, type(None)}
+_PLAIN = {_Unset, str, int, float, bool, type(None)}
 _check_cached = lru_cache(maxsize=64, typed=True)(Options._check)
 OPTION_NAMES = tuple(_DEFAULTS)
+# These leave described images as they are.
+SOLVER_OPTIONS = ("method", "tol", "dt", "linear_solver", "prune", "max_iter")
+# The defaults of the public signatures. Their identity tells `tau=0.125` from no `tau` at all.
+DEFAULT = Options(**{name: _twin(value) for name, value in vars(Options()).items()})
+
+
+def given(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """The options among `arguments` that the caller has chosen."""
+    chosen = (name for name in OPTION_NAMES if arguments.get(name) is not None)
+    return {name: arguments[name] for name in chosen if arguments[name] is not getattr(DEFAULT, name)}
+
 
 _DESCRIPTION = """\
 model : {"paper", "modi-flows", "lab", "features"}
@@ -116,7 +147,7 @@ tau : float > 0
 beta : float in (0, 2)
     Below 1 the flux spreads over many paths; above 1 it gathers, and the value is a local minimum.
 alpha : float >= 0
-    The price of a difference in mass, as a share of the dearest edge.
+    The price of a difference in mass, as a share of the costliest edge.
 sigma : float >= 0
     The width of the Gaussian smoothing, in pixels.
 grayscale : bool

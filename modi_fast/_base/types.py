@@ -16,6 +16,6 @@ PathLike: TypeAlias = str | os.PathLike[str]
 ImageLike: TypeAlias = Union[PathLike, "Image", bytes, IO[bytes], ArrayLike]
 Images: TypeAlias = Iterable[ImageLike]
 Size: TypeAlias = int | tuple[int, int] | None
-Model: TypeAlias = Literal["paper", "modi-flows", "lab", "features"]
+ModelName: TypeAlias = Literal["paper", "modi-flows", "lab", "features"]
 Method: TypeAlias = Literal["accelerated", "proven", "euler"]
 SolverName: TypeAlias = Literal["auto", "cg", "umfpack", "superlu"]

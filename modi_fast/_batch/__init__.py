@@ -1,1 +1,1 @@
-"""Many pairs: collections, workers, checkpoints, matrices and searches."""
+"""Many pairs: collections, workers, checkpoints and matrices."""

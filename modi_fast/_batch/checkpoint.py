@@ -10,6 +10,7 @@ import threading
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
+from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -66,6 +67,17 @@ def read_header(file: IO[bytes]) -> tuple[Header | None, int]:
         if fits and all(isinstance(header[key], kind) for key, kind in kinds.items()):
             return header, len(lines[0]) + len(lines[1]) + 2
     raise refusal(file.name, "has a damaged header")
+
+
+def is_of_revision_1(path: PathLike) -> bool:
+    """Whether this checkpoint, or any in this folder, knows its images by the pixels of `_legacy`."""
+    if not isinstance(path, str | os.PathLike):
+        return False
+    for each in Path(path).glob("*.ckpt") if os.path.isdir(path) else filter(os.path.isfile, [Path(path)]):
+        with suppress(OSError, ValueError), open(each, "rb") as file:
+            if (read_header(file)[0] or {}).get("revision") == 1:
+                return True
+    return False
 
 
 def _blocks(file: IO[bytes], header: Header, position: int) -> Iterator[tuple[Block, int]]:

@@ -13,7 +13,7 @@ from distributed.comm.core import CommClosedError
 
 from modi_fast._base.checks import warn
 from modi_fast._base.process_state import quiet
-from modi_fast._batch.workers import QUEUED, RESUMING, Block, Result, Results
+from modi_fast._batch.jobs import QUEUED, RESUMING, Block, Result, Results
 
 # Seconds between two counts of the workers, which come and go
 RECOUNT = 2.0

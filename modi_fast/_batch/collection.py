@@ -1,54 +1,103 @@
 """Many described images, packed into a few arrays that travel cheaply and can be added to."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+import hashlib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import islice
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from modi_fast._base import kernels
+from modi_fast._base.options import Options
 from modi_fast._base.types import Indices
-from modi_fast._images.features import Features
+from modi_fast._io.mistakes import NO_EXTENTS, Extents
+from modi_fast._io.reading import USUAL_READING, Picture, Reading
+from modi_fast._models.model import extract, named
+from modi_fast._models.nodes import Nodes, check_channels
 
+# Images that are packed, or queued for a thread, at a time
+BATCH = 64
 # Unpacking an image takes a tenth of a small pair's time, so images stay unpacked up to this many values.
 UNPACKED = 1 << 23
-_FOR_EACH_PIXEL = ("masses", "colours")
+_FOR_EACH_NODE = ("masses", "colours")
 
 
+class Described(NamedTuple):
+    picture: Picture  # without its pixels
+    nodes: Nodes
+    digest: bytes
+
+
+def describe(picture: Picture, options: Options) -> Described:
+    digest = hashlib.sha256(np.array(picture.pixels.shape, "<i8").tobytes())
+    digest.update(np.ascontiguousarray(picture.pixels, "<f8").data)
+    nodes = extract(picture.pixels, options, picture.name)
+    return Described(replace(picture, pixels=np.empty(0)), nodes, digest.digest())
+
+
+def _packed(images: Sequence[Nodes], options: Options) -> dict[str, NDArray[Any]]:
+    masses = [image.masses for image in images] or [np.empty((0, 1))]
+    descriptors, precision = [image.descriptors for image in images] or masses, named(options.model).precision
+    return {
+        "shapes": np.array([image.shape for image in images], np.int64).reshape(-1, 2),
+        "weights": np.array([image.weight for image in images], np.float64),
+        "totals": np.array([image.totals for image in images]).reshape(-1, masses[0].shape[1]),
+        "masses": np.concatenate(masses, dtype=precision),
+        "colours": np.concatenate(descriptors, dtype=precision),
+    }
+
+
+@dataclass(eq=False)
 class Collection:
-    """A sequence of `Features`. Its arrays are shared with worker processes, not copied."""
+    """A sequence of `Nodes`, with what is needed to read further images alike. Workers get only its arrays."""
 
-    def __init__(self, arrays: Mapping[str, NDArray[Any]]) -> None:
-        """`masses` and `colours` have a row for each pixel, and all other arrays one for each image."""
-        self.arrays = {name: np.asarray(array) for name, array in arrays.items()}
-        self._room: dict[str, NDArray[Any]] = {}
-        self._offsets: Indices | None = None
-        self._unpacked: dict[int, Features] = {}
-        self._unpacked_values = 0
+    options: Options
+    # `masses` and `colours`, the descriptors, have a row for each node, and all others one for each image.
+    arrays: dict[str, NDArray[Any]]
+    names: list[str] = field(default_factory=list)
+    digests: list[bytes] = field(default_factory=list)
+    labels: NDArray[Any] | None = None
+    reading: Reading = USUAL_READING
+    extents: Extents = NO_EXTENTS
+    # For an index of a folder: where that was, and how it was labelled
+    origin: dict[str, Any] | None = None
+    # Those that have just been read, without their pixels
+    pictures: list[Picture] = field(default_factory=list)
+    # What has been worked out from the arrays, and is dropped when they grow
+    derived: dict[Any, Any] = field(default_factory=dict)
+    _room: dict[str, NDArray[Any]] = field(default_factory=dict, init=False)
 
     @classmethod
-    def of(cls, images: Sequence[Features], precision: type[np.floating[Any]]) -> "Collection":
-        masses = [image.masses for image in images] or [np.empty((0, 1))]
-        colours = [image.colours[:, : len(image.masses)].T for image in images] or [np.empty((0, 1))]
-        return cls(
-            {
-                "shapes": np.array([image.shape for image in images], np.int64).reshape(-1, 2),
-                "weights": np.array([image.weight for image in images], np.float64),
-                "totals": np.array([image.totals for image in images]).reshape(-1, masses[0].shape[1]),
-                "masses": np.concatenate(masses, dtype=precision),
-                "colours": np.ascontiguousarray(np.concatenate(colours, dtype=precision)),
-            }
-        )
+    def of(
+        cls, described: Iterable[Described], options: Options, reading: Reading = USUAL_READING, expected: int = 0
+    ) -> "Collection":
+        whole, stream = cls(options, _packed([], options), reading=reading), iter(described)
+        while batch := list(islice(stream, BATCH)):
+            first, name = (whole[0], whole.names[0]) if len(whole) else (batch[0].nodes, batch[0].picture.name)
+            for picture, nodes, digest in batch:
+                check_channels(first, nodes, name, picture.name)
+                whole.pictures.append(picture)
+                whole.names.append(picture.name)
+                whole.digests.append(digest)
+            whole._append(_packed([each.nodes for each in batch], options), expected)
+        return whole
 
-    def check(self, count: int, precision: type[np.floating[Any]]) -> None:
+    def check(self) -> None:
         """Refuse arrays from outside that do not fit each other, before a kernel sees them."""
-        shapes = self.arrays["shapes"]
+        shapes, count, precision = self.arrays["shapes"], len(self.names), named(self.options.model).precision
         if shapes.shape != (count, 2) or shapes.dtype != np.int64 or shapes.min(initial=1) < 1:
             raise ValueError("the images' shapes are not sound")
-        kinds = {"shapes": np.int64, "masses": precision, "colours": precision, "embedding": np.float32}
+        kinds = {
+            "masses": precision,
+            "colours": precision,
+            "embedding": np.float32,
+            "shapes": np.int64,
+            "stamps": np.int64,
+        }
         for name, array in self.arrays.items():
-            rows = self.offsets[-1] if name in _FOR_EACH_PIXEL else count
-            if (len(array), array.ndim, array.dtype) != (rows, 1 + (name != "weights"), kinds.get(name, np.float64)):
+            rows = self.offsets[-1] if name in _FOR_EACH_NODE else count
+            if (len(array), array.ndim) != (rows, 1 + (name != "weights")) or array.dtype != kinds.get(name, float):
                 raise ValueError(f"{name} has shape {array.shape} and dtype {array.dtype}")
             if array.size and not np.isfinite([array.min(), array.max()]).all():
                 raise ValueError(f"{name} holds NaN or infinity")
@@ -57,60 +106,92 @@ class Collection:
         return len(self.arrays["shapes"])
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Collection, (self.arrays,)
+        return Collection, (self.options, self.arrays)
 
     @property
     def offsets(self) -> Indices:
-        """Each image's first pixel, and then the number of all."""
-        if self._offsets is None:
-            self._offsets = np.concatenate([[0], np.cumsum(self.arrays["shapes"].prod(axis=1))])
-        return self._offsets
+        """Each image's first node, and then the number of all."""
+        if "offsets" not in self.derived:
+            self.derived["offsets"] = np.concatenate([[0], np.cumsum(self.arrays["shapes"].prod(axis=1))])
+        return self.derived["offsets"]  # type: ignore[no-any-return]
 
     @property
-    def mean_pixels(self) -> float:
+    def mean_nodes(self) -> float:
         return len(self.arrays["masses"]) / max(len(self), 1)
 
-    def __getitem__(self, index: int) -> Features:
-        image = self._unpacked.get(index)
-        if image is None:
-            image = self.unpack(index)
-            if self._unpacked_values < UNPACKED:
-                self._unpacked[index] = image
-                self._unpacked_values += image.masses.size + image.colours.size + 256
-        return image
+    @property
+    def digest(self) -> str:
+        return hashlib.sha256(b"".join(self.digests)).hexdigest()
 
-    def unpack(self, index: int) -> Features:
+    def __getitem__(self, index: int) -> Nodes:
+        nodes: Nodes | None = self.derived.get(index)
+        if nodes is None:
+            nodes = self.unpack(index)
+            if len(self.derived) * (nodes.masses.size + nodes.descriptors.size + 256) < UNPACKED:
+                self.derived[index] = nodes
+        return nodes
+
+    def unpack(self, index: int) -> Nodes:
         arrays, (first, stop) = self.arrays, self.offsets[index : index + 2].tolist()
-        masses = arrays["masses"][first:stop].astype(np.float64, copy=False)
-        colours = kernels.padded_planes(arrays["colours"][first:stop])
+        masses, descriptors = (np.asarray(arrays[name][first:stop], np.float64) for name in _FOR_EACH_NODE)
         height, width = arrays["shapes"][index].tolist()
-        return Features((height, width), masses, colours, arrays["totals"][index], float(arrays["weights"][index]))
+        return Nodes((height, width), masses, descriptors, arrays["totals"][index], float(arrays["weights"][index]))
 
-    def extend(self, other: "Collection", expected: int = 0) -> None:
-        """Add another's images, leaving room for as many again, or for `expected` in all.
+    def copy(self, options: Options) -> "Collection":
+        """One that shares the arrays, and that later additions to this one leave alone."""
+        return replace(self, options=options, arrays={**self.arrays}, names=[*self.names], digests=[*self.digests])
 
-        Room costs no memory until it is filled.
-        """
+    def settle(self) -> "Collection":
+        """Keep only the extents of the pictures, once their mistakes have been reported."""
+        self.extents, self.pictures = self.extents.including(picture.extents for picture in self.pictures), []
+        return self
+
+    def extend(self, other: "Collection") -> None:
         if not len(other):
             return
-        if not (len(self) or expected):
-            self.arrays, self._offsets = dict(other.arrays), None
+        labels = other.labels
+        if len(self) and (labels is None) != (self.labels is None):
+            has, must = ("has", "must have labels too") if labels is None else ("has no", "can have none")
+            raise ValueError(f"this gallery {has} labels, so the images that are added {must}")
+        if labels is not None and self.labels is not None and len(self.labels):
+            is_alike = labels.dtype.kind == self.labels.dtype.kind
+            labels = np.concatenate([self.labels, labels], dtype=None if is_alike else object)
+        unknown = {"stamps": np.full((len(other), 2), -1, np.int64)} if "stamps" in self.arrays else {}
+        self._append(unknown | other.arrays)
+        self.names += other.names
+        self.digests += other.digests
+        self.labels = None if labels is None else labels.copy()
+        self.extents = self.extents.including([other.settle().extents])
+
+    def _append(self, arrays: dict[str, NDArray[Any]], expected: int = 0) -> None:
+        """Leave room for as many images again, or for `expected` in all. It costs no memory until it is filled."""
+        count, self.derived = len(self), {}
+        if not (count or expected):
+            self.arrays = dict(arrays)
             return
-        grown, growth = {}, max(2.0, 1.1 * expected / (len(self) + len(other)))
-        for name, more in other.arrays.items():
-            rows = self.arrays[name] if len(self) else more[:0]
+        grown, growth = {}, max(2.0, 1.1 * expected / (count + len(arrays["shapes"])))
+        for name in self.arrays if count else arrays:
+            more = arrays[name]
+            rows = self.arrays[name] if count else more[:0]
             room, total = self._room.get(name, more[:0]), len(rows) + len(more)
             if total > len(room):
                 room = np.empty((int(growth * total), *more.shape[1:]), more.dtype)
                 room[: len(rows)] = rows
             room[len(rows) : total] = more
             self._room[name], grown[name] = room, room[:total]
-        self.arrays, self._offsets = grown, None
+        self.arrays = grown
 
     def take(self, indices: Sequence[int] | Indices) -> "Collection":
         chosen = np.asarray(indices, np.int64)
         counts = np.diff(self.offsets)[chosen]
-        pixels = np.repeat(self.offsets[chosen] - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
-        return Collection(
-            {name: rows[pixels if name in _FOR_EACH_PIXEL else chosen] for name, rows in self.arrays.items()}
-        )
+        nodes = np.repeat(self.offsets[chosen] - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
+        arrays = {name: rows[nodes if name in _FOR_EACH_NODE else chosen] for name, rows in self.arrays.items()}
+        names, digests = [self.names[i] for i in chosen], [self.digests[i] for i in chosen]
+        labels = None if self.labels is None else self.labels[chosen]
+        return Collection(self.options, arrays, names, digests, labels, self.reading, self.extents, self.origin)
+
+
+class Holder:
+    """A public object that serves as a collection, and brings its options."""
+
+    _items: Collection

@@ -8,17 +8,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from modi_fast._base.options import Options, lists_options
-from modi_fast._base.types import Floats, Images, Method, Model, PathLike, Size, SolverName
+from modi_fast._base.options import DEFAULT, Options, lists_options
+from modi_fast._base.types import Floats, Images, Method, ModelName, PathLike, Size, SolverName
 from modi_fast._batch.checkpoint import Block, Checkpoint
+from modi_fast._batch.collecting import collect
 from modi_fast._batch.collection import Collection
-from modi_fast._batch.preparing import Prepared, check_together, prepare
 from modi_fast._batch.reporting import progress_bar, warn_of_unconverged
 from modi_fast._batch.resuming import Resumed, Run
 from modi_fast._batch.workers import Workers
-from modi_fast._images.features import Features
-from modi_fast._images.pair import compare
-from modi_fast._solver.linear import require
+from modi_fast._models.nodes import Nodes
+from modi_fast._models.pair import compare
 
 # A block's work is long beside the cost of handing it out, and short enough for Ctrl-C and for the checkpoint.
 BLOCK_SECONDS = 0.12
@@ -26,7 +25,7 @@ BLOCK_SECONDS = 0.12
 BLOCKS_PER_WORKER = 8
 
 # A distance and whether it converged. Any but `compare` gives checkpoints its `str`.
-Measure = Callable[[Features, Features, Options], tuple[float, bool]]
+Measure = Callable[[Nodes, Nodes, Options], tuple[float, bool]]
 
 
 @lists_options
@@ -36,30 +35,30 @@ def pdist(
     n_jobs: int | None = None,
     progress: bool = False,
     checkpoint: PathLike | None = None,
-    model: Model = "paper",
-    theta: float = 0.25,
-    tau: float = 0.125,
-    beta: float = 1.0,
-    alpha: float = 0.5,
-    sigma: float = 0.5,
-    grayscale: bool = False,
-    normalize: bool = False,
+    model: ModelName = DEFAULT.model,
+    theta: float = DEFAULT.theta,
+    tau: float = DEFAULT.tau,
+    beta: float = DEFAULT.beta,
+    alpha: float = DEFAULT.alpha,
+    sigma: float = DEFAULT.sigma,
+    grayscale: bool = DEFAULT.grayscale,
+    normalize: bool = DEFAULT.normalize,
     data_range: float | None = None,
     size: Size = None,
     pool: int | None = None,
-    method: Method = "accelerated",
+    method: Method = DEFAULT.method,
     tol: float | None = None,
-    dt: float = 0.5,
-    linear_solver: SolverName = "auto",
-    prune: bool = True,
+    dt: float = DEFAULT.dt,
+    linear_solver: SolverName = DEFAULT.linear_solver,
+    prune: bool = DEFAULT.prune,
     max_iter: int | None = None,
 ) -> Floats:
     """The distances between all pairs of images, with the same bits as `distance`.
 
     Parameters
     ----------
-    images : list of images, or array (n, h, w) or (n, h, w, channels)
-        Arrays, paths and Pillow images, of any sizes.
+    images : list of images, Gallery, or array (n, h, w) or (n, h, w, channels)
+        Arrays, paths and Pillow images, of any sizes. A `Gallery` brings its options.
     n_jobs : int, optional
         The number of workers, by joblib's rules: -1 is every core, and None is 1 unless
         ``joblib.parallel_config`` says otherwise.
@@ -74,11 +73,8 @@ def pdist(
     ndarray (n (n - 1) / 2,)
         In the order of `scipy.spatial.distance.pdist`.
     """
-    options, workers = Options.checked(locals()), Workers(n_jobs, progress)
-    require(options.linear_solver)
-    prepared = prepare(images, "images", options, workers)
-    check_together(prepared)
-    return distances([prepared], options, workers, checkpoint)
+    arguments, workers = locals(), Workers(n_jobs, progress)
+    return distances(collect({"images": images}, arguments, workers, checkpoint), workers, checkpoint)
 
 
 @lists_options
@@ -89,29 +85,29 @@ def cdist(
     n_jobs: int | None = None,
     progress: bool = False,
     checkpoint: PathLike | None = None,
-    model: Model = "paper",
-    theta: float = 0.25,
-    tau: float = 0.125,
-    beta: float = 1.0,
-    alpha: float = 0.5,
-    sigma: float = 0.5,
-    grayscale: bool = False,
-    normalize: bool = False,
+    model: ModelName = DEFAULT.model,
+    theta: float = DEFAULT.theta,
+    tau: float = DEFAULT.tau,
+    beta: float = DEFAULT.beta,
+    alpha: float = DEFAULT.alpha,
+    sigma: float = DEFAULT.sigma,
+    grayscale: bool = DEFAULT.grayscale,
+    normalize: bool = DEFAULT.normalize,
     data_range: float | None = None,
     size: Size = None,
     pool: int | None = None,
-    method: Method = "accelerated",
+    method: Method = DEFAULT.method,
     tol: float | None = None,
-    dt: float = 0.5,
-    linear_solver: SolverName = "auto",
-    prune: bool = True,
+    dt: float = DEFAULT.dt,
+    linear_solver: SolverName = DEFAULT.linear_solver,
+    prune: bool = DEFAULT.prune,
     max_iter: int | None = None,
 ) -> Floats:
     """The distance from each query to each gallery image, with the same bits as `distance`.
 
     Parameters
     ----------
-    queries, gallery : list of images, or array
+    queries, gallery : list of images, Gallery, or array
     n_jobs, progress, checkpoint
         As for `pdist`.
     {options}
@@ -120,11 +116,9 @@ def cdist(
     -------
     ndarray (len(queries), len(gallery))
     """
-    options, workers = Options.checked(locals()), Workers(n_jobs, progress)
-    require(options.linear_solver)
-    sides = [prepare(queries, "queries", options, workers), prepare(gallery, "gallery", options, workers)]
-    check_together(sides[0], sides[1])
-    return distances(sides, options, workers, checkpoint)
+    arguments, workers = locals(), Workers(n_jobs, progress)
+    sides = collect({"queries": queries, "gallery": gallery}, arguments, workers, checkpoint)
+    return distances(sides, workers, checkpoint)
 
 
 @dataclass(frozen=True)
@@ -144,7 +138,7 @@ class PairJob:
         """A guess at a pair's time."""
         columns = self.rows if self.columns is None else self.columns
         slowness = 1 if self.measure is compare else 30
-        return pair_seconds(self.rows.mean_pixels, columns.mean_pixels, self.options) * slowness
+        return pair_seconds(self.rows.mean_nodes, columns.mean_nodes, self.options) * slowness
 
     def pair(self, index: int) -> tuple[int, int]:
         if self.columns is not None:
@@ -182,20 +176,19 @@ def _missing(values: Floats, size: int) -> Iterator[range]:
             yield range(start + first, start + stop)
 
 
-def matrix_run(sides: list[Prepared], options: Options, measure: Measure = compare) -> Run:
+def matrix_run(sides: list[Collection], measure: Measure = compare) -> Run:
     shape = (math.comb(len(sides[0]), 2),) if len(sides) == 1 else (len(sides[0]), len(sides[1]))
-    return Run(sides, options, shape, {} if measure is compare else {"measure": str(measure)})
+    return Run(sides, sides[0].options, shape, {} if measure is compare else {"measure": str(measure)})
 
 
 def distances(
-    sides: list[Prepared],
-    options: Options,
+    sides: list[Collection],
     workers: Workers,
     checkpoint: PathLike | None = None,
     measure: Measure = compare,
 ) -> Floats:
     """The result of `pdist` for one side, or of `cdist` for two."""
-    run = matrix_run(sides, options, measure)
+    run, options = matrix_run(sides, measure), sides[0].options
     values, failed = np.full(math.prod(run.shape), np.nan), set[int]()
 
     def take(block: Block) -> None:
@@ -213,7 +206,7 @@ def distances(
             values[list(failed) if store.retries else []] = np.nan
             sides, missing = store.sides, int(np.count_nonzero(np.isnan(values)))
             store.warn(missing > 0)
-        job = PairJob(sides[0].images, sides[1].images if sides[1:] else None, options, measure)
+        job = PairJob(sides[0], sides[1] if sides[1:] else None, options, measure)
         bar = stack.enter_context(progress_bar(workers.progress, len(job), "pair", len(job) - missing))
         if missing:
             is_cut = workers.count > 1 or workers.progress or store is not None

@@ -3,13 +3,15 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from modi_fast._base.checks import some_of, warn
 from modi_fast._base.options import OPTION_NAMES, Options
 from modi_fast._base.types import PathLike
 from modi_fast._batch.checkpoint import Block, Checkpoint, Header, read_header, refusal
-from modi_fast._batch.preparing import Prepared
+from modi_fast._batch.collection import Collection, Described, describe
+from modi_fast._io.reading import Picture
 from modi_fast._solver.runs import REVISION
 
 # These act through the pixels, which have their digests.
@@ -24,7 +26,7 @@ def recorded(options: Options) -> dict[str, Any]:
 class Run:
     """What a run's values depend on. `extras` are the header's `measure` or `search`."""
 
-    sides: list[Prepared]
+    sides: list[Collection]
     options: Options
     shape: tuple[int, ...]
     extras: dict[str, Any] = field(default_factory=dict)
@@ -35,7 +37,7 @@ class Run:
             described | {"pairs": math.prod(self.shape), "shape": list(self.shape), "revision": REVISION} | self.extras
         )
 
-    def sides_in(self, found: Header, path: PathLike) -> list[Prepared]:
+    def sides_in(self, found: Header, path: PathLike) -> list[Collection]:
         """The images as a file with this header knows them, if it is this run's."""
         # An option that the file lacks was added later, and its default is what held before.
         stored, wanted = recorded(Options()) | found["options"], recorded(self.options)
@@ -51,9 +53,21 @@ class Run:
         if found["pairs"] == math.prod(self.shape) and len(found["images"]) == len(self.sides):
             if found["images"] == [side.digest for side in self.sides]:
                 return self.sides
-            if found["revision"] == 1 and found["images"] == [side.as_version_1.digest for side in self.sides]:
-                return [side.as_version_1 for side in self.sides]
+            if found["revision"] == 1 and found["images"] == [side.digest for side in self._as_revision_1]:
+                return self._as_revision_1
         raise refusal(path, "was made from other images, or with another order, size, pool or data_range")
+
+    @cached_property
+    def _as_revision_1(self) -> list[Collection]:
+        from modi_fast._legacy.version_1 import earlier_pixels
+
+        def then(side: Collection, index: int) -> Described:
+            name, source = side.names[index], side.pictures[index].source
+            if source is None or (pixels := earlier_pixels(source, name, self.options)) is None:
+                return Described(side.pictures[index], side[index], side.digests[index])
+            return describe(Picture(pixels, name), self.options)
+
+        return [Collection.of((then(side, i) for i in range(len(side.pictures))), self.options) for side in self.sides]
 
     def owns(self, path: PathLike) -> bool:
         try:

@@ -6,29 +6,23 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ThreadPoolExecutor, wait
 from contextlib import closing
 from functools import cache
 from itertools import chain, islice
 from pickle import PicklingError
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from modi_fast._base import checks, kernels
 from modi_fast._base.process_state import quiet
+from modi_fast._batch.jobs import QUEUED, RESUMING, Block, Result, Results
 
-Block = TypeVar("Block")
-Result = TypeVar("Result")
-Results = Generator[tuple[Block, Result], None, None]
-
-# Blocks queued for each worker, so that none waits
-QUEUED = 4
 # Processes take about a second to start, and threads share the GIL for a tenth of their time. So threads
 # are faster for up to about this many seconds of work on one core.
 THREADED_SECONDS = 6.0
-RESUMING = "With a checkpoint, the same call goes on from where this one stopped."
 
 _IMPORTED_BY = os.getpid()
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
 
 from modi_fast import __version__
-from modi_fast._batch.workers import RESUMING
+from modi_fast._batch.jobs import RESUMING
 from modi_fast._cli import classify, demo, distances, evaluate, index, neighbors, plots
 from modi_fast._cli.arguments import Parser
 

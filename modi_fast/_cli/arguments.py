@@ -14,8 +14,7 @@ from typing import Any, NoReturn
 from modi_fast._base.options import METHODS, MODELS, OPTION_NAMES, SOLVERS, Options
 from modi_fast._base.types import Size
 from modi_fast._batch.workers import Workers
-from modi_fast._images.loading import Reading
-from modi_fast._images.reading import USUAL_READING
+from modi_fast._io.reading import USUAL_READING, Reading
 
 CONNECT_SECONDS = 10
 

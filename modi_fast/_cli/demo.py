@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from modi_fast._base.options import Options
-from modi_fast._batch.preparing import read_all
+from modi_fast._batch.collecting import read_all
 from modi_fast._batch.workers import Workers
 from modi_fast._cli.arguments import add_command
 from modi_fast._cli.output import print_table
-from modi_fast._images.samples import patches
+from modi_fast._io.samples import patches
 from modi_fast._learn.metrics import Metrics, options_for
 
 ACROSS, SIDE = 4, 64

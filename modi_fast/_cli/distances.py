@@ -7,9 +7,9 @@ from typing import Any
 
 from modi_fast._batch.pairwise import distances
 from modi_fast._cli.arguments import add_batch, add_checkpoint, add_command, add_options, given_options, workers_for
-from modi_fast._cli.inputs import Reader, read_pair
+from modi_fast._cli.inputs import read_pair, reader_for
 from modi_fast._cli.output import RESULT_SUFFIXES, Destination, print_json
-from modi_fast._images.pair import distance, transport
+from modi_fast._models.pair import distance, transport
 
 
 def register(commands: Any) -> None:
@@ -41,11 +41,11 @@ def _pairwise(args: argparse.Namespace) -> None:
     """Write the distances between all images of a folder, or from one folder to another."""
     output = Destination(args.output, RESULT_SUFFIXES, args.checkpoint)
     with workers_for(args) as workers:
-        reader = Reader.of(args, workers)
+        reader = reader_for(args, workers)
         sides = [reader.places([place]) for place in (args.folder, args.gallery) if place is not None]
         if len(sides) == len(sides[0]) == 1:
             raise ValueError(f"{args.folder} has only one image; there is no pair to measure")
-        values = distances(sides, reader.options, workers, args.checkpoint)
+        values = distances(sides, workers, args.checkpoint)
     names = [side.names for side in sides]
     if output.suffix == ".csv":
         pairs = itertools.product(*names) if names[1:] else itertools.combinations(names[0], 2)

@@ -18,15 +18,16 @@ from modi_fast._cli.arguments import (
     number_list,
     workers_for,
 )
-from modi_fast._cli.inputs import Reader
 from modi_fast._cli.labels import add_labels, labelling
 from modi_fast._cli.plots import FIGURE_SUFFIXES, draw_scores, figure_file
 from modi_fast._cli.scores import Results, report
 from modi_fast._datasets.dataset import Dataset, NoLabels, load_dataset
-from modi_fast._images.mistakes import warn_of_likely_mistakes
+from modi_fast._datasets.reader import Reader
+from modi_fast._io.reading import warn_of_likely_mistakes
 from modi_fast._learn import table
 from modi_fast._learn.metrics import PARAMETERS, Metrics, options_for
 from modi_fast._learn.protocol import Decision, Protocol
+from modi_fast._models.model import named
 from modi_fast.evaluation import evaluate
 
 PAPER_GRID: dict[str, Any] = {
@@ -164,4 +165,4 @@ def _table(args: argparse.Namespace, given: dict[str, Any]) -> None:
 
 
 def _reduction(options: Options) -> object:
-    return options.size, options.pool, options.model == "features"
+    return options.size, options.pool, named(options.model).node_pixels

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from modi_fast._base.types import Floats, Indices
-from modi_fast._batch.search import Goal, search
+from modi_fast._batch.collecting import check_together
 from modi_fast._cli.arguments import add_batch, add_checkpoint, add_command, add_options, add_shortlist, workers_for
-from modi_fast._cli.inputs import Reader, open_index
+from modi_fast._cli.inputs import open_index, reader_for
 from modi_fast._cli.output import RESULT_SUFFIXES, Destination, print_table
+from modi_fast._search.exact import Goal, search
 
 HEADER = ("query", "neighbor", "rank", "distance")
 
@@ -46,11 +47,11 @@ def _neighbors(args: argparse.Namespace) -> None:
     output = Destination(args.output, RESULT_SUFFIXES, args.checkpoint) if args.output else None
     index = open_index(place, args)
     with workers_for(args) as workers:
-        reader = Reader.of(args, workers, index)
+        reader = reader_for(args, workers, index)
         queries = reader.places(asked) if asked else None
-        gallery = reader.places([place]) if index is None else index.prepared
+        gallery = reader.places([place]) if index is None else index
         if index is not None and queries is not None:
-            index.check(queries)
+            check_together(queries, index)
         values, indices = search(queries, gallery, goal, workers, args.checkpoint)
     if queries is None and goal.k is None:
         values, indices = _each_pair_once(values, indices)

@@ -10,16 +10,19 @@ from typing import Any
 import numpy as np
 
 from modi_fast._base import checks
-from modi_fast._batch.contents import Contents
+from modi_fast._batch.collecting import check_together
+from modi_fast._batch.collection import Collection
 from modi_fast._batch.pairwise import distances
 from modi_fast._cli.arguments import add_batch, add_command, add_options, checked_options, given_options, workers_for
-from modi_fast._cli.inputs import Reader, open_index, read_pair
+from modi_fast._cli.inputs import open_index, read_pair, reader_for
 from modi_fast._cli.labels import add_labels, labelling
 from modi_fast._cli.output import Destination
 from modi_fast._datasets.dataset import NoLabels, load_dataset
-from modi_fast._images.pair import transport
-from modi_fast._images.reading import Picture, read
+from modi_fast._datasets.reader import Reader
+from modi_fast._io.reading import Picture
 from modi_fast._learn.protocol import Evaluation
+from modi_fast._models.model import read
+from modi_fast._models.pair import transport
 
 FIGURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg")
 DPI = 130
@@ -113,15 +116,15 @@ def _nearest(args: argparse.Namespace) -> None:
     from modi_fast.plot._drawing import width_for
 
     with workers_for(args) as workers:
-        reader = Reader.of(args, workers, index)
+        reader = reader_for(args, workers, index)
         query = reader.files([args.a], [args.a.name])
         gallery = index or _read_gallery(args, reader)
         if index is not None:
-            index.check(query)
-        values = distances([query, gallery.prepared], reader.options, workers)[0]
+            check_together(query, index)
+        values = distances([query, gallery], workers)[0]
     labels = None if gallery.labels is None else ["no label" if each is None else each for each in gallery.labels]
     order = np.argsort(values, kind="stable")[:k].tolist()
-    paths = [Path((gallery.origin or {}).get("folder", ""), gallery.prepared.names[i]) for i in order]
+    paths = [Path((gallery.origin or {}).get("folder", ""), gallery.names[i]) for i in order]
     first, *shown = (_thumbnail(path, reader) for path in (args.a, *paths))
     figure = _figure(max(width_for(len(set(labels or ()))), 1.4 * len(order) + 1.6), 6.5)
     above, below = figure.subplots(2, height_ratios=(4, 5))
@@ -130,11 +133,11 @@ def _nearest(args: argparse.Namespace) -> None:
     _save(figure, output)
 
 
-def _read_gallery(args: argparse.Namespace, reader: Reader) -> Contents:
+def _read_gallery(args: argparse.Namespace, reader: Reader) -> Collection:
     try:
         dataset = load_dataset(args.b, labelling(args), args.skip_damaged)
     except NoLabels:
-        return Contents(reader.places([args.b]), origin={"folder": args.b})
+        return replace(reader.places([args.b]), origin={"folder": args.b})
     dataset.report()
     return replace(reader.labelled(dataset), origin={"folder": dataset.root})
 

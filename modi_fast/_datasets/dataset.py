@@ -1,6 +1,8 @@
 """A labelled data set: a folder for each class, or images with a label file."""
 
+import os
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -69,6 +71,30 @@ def label(root: Path, images: list[Path], how: Labelling, known: Collection[str]
     kept, unlabelled = sorted(labels.of_image), [path for i, path in enumerate(images) if i not in labels.of_image]
     paths, names = [images[i] for i in kept], [labels.of_image[i] for i in kept]
     return Dataset(root, paths, names, source, unlabelled, labels.without_image, labels.notes)
+
+
+def true_labels(
+    places: list[Path], found: list[list[Path]], how: Labelling, file: Path | None, known: set[str]
+) -> list[str | None]:
+    """Those of the queries `found` in these places. Unless `file` names them, they must be of the `known` kind."""
+    if file is not None:
+        every = [Path(os.path.abspath(path)) for paths in found for path in paths]
+        root = Path(os.path.commonpath([path.parent for path in every]))
+        dataset = label(root, every, Labelling(file, how.column, how.encoding))
+        dataset.report("are not scored")
+        return list(map(dict(zip(dataset.paths, dataset.labels, strict=True)).get, every))
+    truths: dict[Path, str] = {}
+    for place, paths in zip(places, found, strict=True):
+        if place.is_dir() and place.resolve().name in known:
+            truths |= dict.fromkeys(paths, place.resolve().name)
+        # As the training images were labelled, or else with nothing said
+        for each in dict.fromkeys([how._replace(file=None), Labelling()]) if place.is_dir() else ():
+            with suppress(ValueError):
+                dataset = label(place, paths, each, known)
+                if not known.isdisjoint(dataset.labels):
+                    truths |= dict(zip(dataset.paths, dataset.labels, strict=True))
+                    break
+    return [truths.get(path) for paths in found for path in paths]
 
 
 def _sample(labels: Labels) -> str:

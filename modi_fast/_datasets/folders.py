@@ -7,7 +7,7 @@ from pathlib import Path
 
 from modi_fast._base.checks import some_of, warn
 from modi_fast._base.types import PathLike
-from modi_fast._images.sources import SIGNATURE
+from modi_fast._io.sources import SIGNATURE
 
 # A file with such a name and other content is reported as damaged, not passed over.
 _SUFFIX = re.compile(r"\.(jpe?g|jfif|png|gif|tiff?|webp|bmp|avif|hei[cf]|jp2|jxl|p[bgpn]m|tga|pcx|qoi)", re.IGNORECASE)

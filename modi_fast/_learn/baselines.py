@@ -7,13 +7,13 @@ from types import ModuleType
 
 import numpy as np
 
-from modi_fast._base import kernels
+from modi_fast._base import pixel_kernels
 from modi_fast._base.options import Options
 from modi_fast._base.process_state import quiet
 from modi_fast._base.types import Floats
-from modi_fast._images.features import Features
-from modi_fast._images.network import dense_costs
-from modi_fast._images.reduction import area_average
+from modi_fast._io.reduction import area_average
+from modi_fast._models.network import dense_costs
+from modi_fast._models.nodes import Nodes
 
 # The paper's threshold for Sinkhorn's error in the marginals
 STOP = 0.01
@@ -40,7 +40,7 @@ class Sinkhorn:
         """Checkpoints hold this text."""
         return f"Sinkhorn(epsilon={self.epsilon!r})"
 
-    def __call__(self, a: Features, b: Features, options: Options) -> tuple[float, bool]:
+    def __call__(self, a: Nodes, b: Nodes, options: Options) -> tuple[float, bool]:
         if a.heavier_than(b):
             a, b = b, a
         costs = np.minimum(dense_costs(a, b, options), options.tau)
@@ -88,7 +88,7 @@ def orientation_rows(images: Sequence[Floats]) -> Floats:
     from skimage.feature import hog
 
     cell = BASELINE_SHAPE[0] // 4, BASELINE_SHAPE[1] // 4
-    return np.array([hog(kernels.luma(image)[..., 0], 8, cell, (4, 4), "L1-sqrt") for image in images])
+    return np.array([hog(pixel_kernels.luma(image)[..., 0], 8, cell, (4, 4), "L1-sqrt") for image in images])
 
 
 def plain_distances(metric: str, images: Sequence[Floats], n_training: int) -> Floats:

@@ -1,34 +1,28 @@
 """What the scikit-learn estimators share: their input, their training images and their pickles."""
 
 import inspect
-import re
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator
-from sklearn.utils.validation import check_is_fitted, check_non_negative, validate_data
+from sklearn.utils import assert_all_finite
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, check_non_negative, column_or_1d, validate_data
 
-from modi_fast._base.options import Options
+from modi_fast._base.options import DEFAULT, OPTION_NAMES, Options, given
 from modi_fast._base.pickling import Stored
-from modi_fast._base.types import Floats
-from modi_fast._batch import gallery_file
-from modi_fast._batch.contents import Contents
-from modi_fast._batch.preparing import Prepared, check_together, describe, prepare
+from modi_fast._batch.collecting import collect, queries_for
+from modi_fast._batch.collection import Collection, Holder, describe
 from modi_fast._batch.workers import Workers
-from modi_fast._images.loading import Reading
-from modi_fast._images.mistakes import Extents
-from modi_fast._images.reading import read
-from modi_fast._images.reduction import DEFAULT_SIZE
-from modi_fast._solver.linear import require
+from modi_fast._search import gallery_file
 
 
 class ImageEstimator(Stored, BaseEstimator):  # type: ignore[misc]
     """Holds the described training images, with the options that were in force when they were fitted."""
 
-    _format = 2
-    _contents: Contents
+    _format = 3
+    _contents: Collection
     image_shape: tuple[int, ...] | None
     n_jobs: int | None
 
@@ -39,7 +33,7 @@ class ImageEstimator(Stored, BaseEstimator):  # type: ignore[misc]
 
     def _unflatten(self, X: Any, reset: bool) -> Any:
         shape = self.image_shape
-        if shape is None:
+        if shape is None or isinstance(X, Holder):
             if getattr(X, "ndim", None) == 2 and np.asarray(X[:1]).dtype.kind in "buif":
                 raise ValueError(f"X has shape {X.shape}; for rows that are flattened images, give image_shape")
             return X
@@ -53,22 +47,33 @@ class ImageEstimator(Stored, BaseEstimator):  # type: ignore[misc]
             raise ValueError(f"X has {X.shape[1]} feature(s), which do not fill image_shape={shape!r}") from None
         return list(images)
 
-    def _read_training(self, X: object) -> Contents:
-        options = Options.checked(vars(self))
-        require(options.linear_solver)
-        prepared = prepare(self._unflatten(X, reset=True), "X", options, Workers(self.n_jobs))
-        if not len(prepared):
+    def _read_training(self, X: object) -> Collection:
+        # scikit-learn wants plain Booleans as defaults, so one at its default counts as not given.
+        unset = [
+            name for name, value in vars(Options()).items() if type(value) is bool and getattr(self, name) is value
+        ]
+        chosen = {name: value for name, value in vars(self).items() if name not in unset}
+        (items,) = collect({"X": self._unflatten(X, reset=True)}, chosen, Workers(self.n_jobs))
+        if not len(items):
             raise ValueError("X is empty; it must hold at least one image")
-        check_together(prepared)
-        return Contents(prepared)
+        return items.settle()
 
-    def _read_queries(self, X: object) -> Prepared:
+    def _read_labels(self, X: object, y: object) -> Any:
+        y = X._items.labels if y is None and isinstance(X, Holder) else y
+        if y is None:
+            raise ValueError(f"{type(self).__name__} requires y to be passed, but the target y is None")
+        labels = column_or_1d(y, warn=True)
+        assert_all_finite(labels, input_name="y")
+        check_classification_targets(labels)
+        return labels
+
+    def _read_queries(self, X: object) -> Collection:
         check_is_fitted(self)
-        return self._contents.read(self._unflatten(X, reset=False), "X", Workers(self.n_jobs))
+        return queries_for(self._contents, self._unflatten(X, reset=False), "X", Workers(self.n_jobs))
 
     def _to_state(self) -> dict[str, Any]:
         """Only arrays and built-in types are stored, so that later releases can read them."""
-        state = dict(vars(self))
+        state = {**vars(self), "_given": list(given(vars(self)))}
         if "_contents" in state:
             state["_contents"] = gallery_file.to_arrays(self._contents)
         return state
@@ -78,12 +83,21 @@ class ImageEstimator(Stored, BaseEstimator):  # type: ignore[misc]
         if "_contents" in state:
             state["_contents"] = gallery_file.from_arrays(state["_contents"])
         elif "_images" in state:
-            state["_contents"] = _from_version_1(state.pop("_images"), Options(**state.pop("_options")))
+            from modi_fast._legacy.version_1 import training_pictures
+
+            options = Options(**state.pop("_options"))
+            pictures, reading = training_pictures(state.pop("_images"), options)
+            state["_contents"] = Collection.of(
+                (describe(each, options) for each in pictures), options, reading
+            ).settle()
         # A parameter that the pickle lacks was added later, and its default is what held before.
         for kind in type(self).__mro__[: type(self).__mro__.index(ImageEstimator)]:
             for name, parameter in inspect.signature(kind).parameters.items():
                 if parameter.default is not parameter.empty:
                     state.setdefault(name, parameter.default)
+        for name in set(OPTION_NAMES).difference(state.pop("_given", ())):
+            if isinstance(state.get(name), str | float) and state[name] == getattr(DEFAULT, name):
+                state[name] = getattr(DEFAULT, name)
         super()._from_state(state, version)
 
     def __sklearn_tags__(self) -> Any:
@@ -92,15 +106,3 @@ class ImageEstimator(Stored, BaseEstimator):  # type: ignore[misc]
         tags.input_tags.two_d_array = self.image_shape is not None
         tags.input_tags.three_d_array = self.image_shape is None
         return tags
-
-
-def _from_version_1(images: list[tuple[Floats, str]], options: Options) -> Contents:
-    """It kept scaled pixels, and `size` had not been applied to arrays. Queries are read as those were."""
-    pictures = [read(pixels, name, replace(options, data_range=255)) for pixels, name in images]
-    for picture in pictures:
-        if not re.fullmatch(r"X\[\d+\]", picture.name):
-            height, width, _ = picture.pixels.shape
-            was_reduced = options.pool is not None or max(height, width) == DEFAULT_SIZE
-            picture.extents = Extents(file=(height * width * was_reduced, picture.name))
-    reading = Reading(as_version_1=True, dims_masks=all(pixels.max() <= 1 for pixels, _ in images))
-    return Contents(Prepared.of((describe(picture, options) for picture in pictures), options), reading=reading)

@@ -8,10 +8,10 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils import check_random_state
 
 from modi_fast._base import checks
-from modi_fast._base.options import SMALLEST_SCALE, lists_options
-from modi_fast._base.types import Floats, Images, Method, Model, Size, SolverName
+from modi_fast._base.options import DEFAULT, SMALLEST_SCALE, lists_options
+from modi_fast._base.types import Floats, Images, Method, ModelName, Size, SolverName
+from modi_fast._batch.collection import Collection
 from modi_fast._batch.pairwise import distances
-from modi_fast._batch.preparing import Prepared
 from modi_fast._batch.workers import Workers
 from modi_fast._learn.estimator import ImageEstimator
 
@@ -56,47 +56,46 @@ class ModiKernel(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ImageEstimat
         random_state: Any = 0,
         image_shape: tuple[int, ...] | None = None,
         n_jobs: int | None = None,
-        model: Model = "paper",
-        theta: float = 0.25,
-        tau: float = 0.125,
-        beta: float = 1.0,
-        alpha: float = 0.5,
-        sigma: float = 0.5,
+        model: ModelName = DEFAULT.model,
+        theta: float = DEFAULT.theta,
+        tau: float = DEFAULT.tau,
+        beta: float = DEFAULT.beta,
+        alpha: float = DEFAULT.alpha,
+        sigma: float = DEFAULT.sigma,
         grayscale: bool = False,
         normalize: bool = False,
         data_range: float | None = None,
         size: Size = None,
         pool: int | None = None,
-        method: Method = "accelerated",
+        method: Method = DEFAULT.method,
         tol: float | None = None,
-        dt: float = 0.5,
-        linear_solver: SolverName = "auto",
+        dt: float = DEFAULT.dt,
+        linear_solver: SolverName = DEFAULT.linear_solver,
         prune: bool = True,
         max_iter: int | None = None,
     ) -> None:
         self._keep_parameters(locals())
 
-    def _fit(self, X: Images) -> Prepared:
+    def _fit(self, X: Images) -> Collection:
         """Return all training images."""
         most = None if self.n_landmarks is None else checks.integer("n_landmarks", self.n_landmarks)
         scale = None if self.scale is None else checks.number("scale", self.scale, SMALLEST_SCALE)
-        contents = self._read_training(X)
-        every, drawn = contents.prepared, check_random_state(self.random_state).permutation(len(contents.prepared))
+        every = self._read_training(X)
+        drawn = check_random_state(self.random_state).permutation(len(every))
         if scale is None:
-            sample = distances([every.take(drawn[:SCALE_SAMPLE])], every.options, Workers(self.n_jobs))
+            sample = distances([every.take(drawn[:SCALE_SAMPLE])], Workers(self.n_jobs))
             scale = float(np.sort(sample).mean()) if sample.any() else 1.0
         self.scale_, self.landmarks_ = scale, np.sort(drawn[:most])
-        if len(self.landmarks_) < len(every):
-            contents.prepared = every.take(self.landmarks_.tolist())
-        self._contents, self._n_features_out = contents, len(self.landmarks_)
+        self._contents = every.take(self.landmarks_) if len(self.landmarks_) < len(every) else every
+        self._n_features_out = len(self.landmarks_)
         return every
 
-    def _similarities(self, images: Prepared) -> Floats:
-        landmarks, workers = self._contents.prepared, Workers(self.n_jobs)
+    def _similarities(self, images: Collection) -> Floats:
+        landmarks, workers = self._contents, Workers(self.n_jobs)
         if images is landmarks:
-            found = squareform(distances([images], images.options, workers))
+            found = squareform(distances([images], workers))
         else:
-            found = distances([images, landmarks], images.options, workers)
+            found = distances([images, landmarks], workers)
         return np.exp(found / -self.scale_)  # type: ignore[no-any-return]
 
     def fit(self, X: Images, y: object = None) -> Self:

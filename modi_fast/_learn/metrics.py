@@ -11,15 +11,15 @@ import numpy as np
 
 from modi_fast._base.options import Options
 from modi_fast._base.types import Floats, PathLike
+from modi_fast._batch.collection import Collection, describe
 from modi_fast._batch.pairwise import Measure, distances, matrix_run
-from modi_fast._batch.preparing import Prepared, describe
 from modi_fast._batch.resuming import Run
-from modi_fast._batch.search import Goal, search, search_run, stacked
 from modi_fast._batch.workers import Workers
-from modi_fast._images.features import check_channels
-from modi_fast._images.pair import compare
-from modi_fast._images.reading import Picture
+from modi_fast._io.reading import Picture
 from modi_fast._learn import baselines
+from modi_fast._models.nodes import check_channels
+from modi_fast._models.pair import compare
+from modi_fast._search.exact import Goal, search, search_run, stacked
 from modi_fast._solver import linear
 
 Metric: TypeAlias = Literal[
@@ -52,7 +52,7 @@ def options_for(metric: str, options: Options) -> Options:
         baselines.import_pot()
     if metric in ("root-histogram", "histogram-hog"):
         return replace(options, model="paper", size=baselines.BASELINE_SHAPE, pool=None)
-    return options if PARAMETERS[metric] or options.model != "features" else replace(options, model="paper")
+    return options if PARAMETERS[metric] else replace(options, model="paper")
 
 
 @dataclass(frozen=True)
@@ -78,18 +78,18 @@ class Metrics:
         options = replace(self.options, grayscale=metric in ("unicommodity", "sinkhorn-grey"), **changes)
         count = self.n_training or len(self.pictures)
         training, test = (
-            Prepared.of((describe(picture, options) for picture in part), options, len(part))
+            Collection.of((describe(picture, options) for picture in part), options, expected=len(part))
             for part in (self.pictures[:count], self.pictures[count:])
         )
         if len(test):
-            check_channels(training.images[0], test.images[0], training.names[0], test.names[0])
+            check_channels(training[0], test[0], training.names[0], test.names[0])
         if not PARAMETERS[metric]:
             return baselines.plain_distances(metric, [picture.pixels for picture in self.pictures], count)
         measure: Measure = baselines.Sinkhorn(setting["epsilon"]) if "epsilon" in setting else compare
 
-        def between(*sides: Prepared) -> Floats:
-            checkpoint = self._checkpoint(metric, matrix_run(list(sides), options, measure))
-            return distances(list(sides), options, self.workers, checkpoint, measure)
+        def between(*sides: Collection) -> Floats:
+            checkpoint = self._checkpoint(metric, matrix_run(list(sides), measure))
+            return distances(list(sides), self.workers, checkpoint, measure)
 
         if not len(test):
             return squareform(between(training))  # type: ignore[no-any-return]

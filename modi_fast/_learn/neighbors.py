@@ -6,17 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csr_matrix
 from sklearn.base import ClassifierMixin, ClassNamePrefixFeaturesOutMixin, TransformerMixin
-from sklearn.utils import assert_all_finite
-from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_is_fitted, column_or_1d
+from sklearn.utils.validation import check_is_fitted
 
 from modi_fast._base import checks
-from modi_fast._base.options import lists_options
-from modi_fast._base.types import Floats, Images, Indices, Method, Model, Size, SolverName
-from modi_fast._batch.search import Goal, search, stacked
+from modi_fast._base.options import DEFAULT, lists_options
+from modi_fast._base.types import Floats, Images, Indices, Method, ModelName, Size, SolverName
 from modi_fast._batch.workers import Workers
 from modi_fast._learn.estimator import ImageEstimator
 from modi_fast._learn.voting import Weights, check_weights, weighted_vote
+from modi_fast._search.exact import Goal, search, stacked
 
 
 class _Neighbors(ImageEstimator):
@@ -26,7 +24,7 @@ class _Neighbors(ImageEstimator):
     def _fit_images(self, X: object, n_labels: int | None = None) -> None:
         Goal.nearest(checks.integer("n_neighbors", self.n_neighbors), self.shortlist)
         contents = self._read_training(X)
-        count = len(contents.prepared)
+        count = len(contents)
         if n_labels not in (None, count):
             raise ValueError(f"X has {count} images and y has {n_labels} labels; the numbers must be equal")
         self._contents, self.n_samples_fit_ = contents, count
@@ -45,7 +43,7 @@ class _Neighbors(ImageEstimator):
             )
         goal = Goal.nearest(k, None if self.shortlist is None else max(checks.integer("shortlist", self.shortlist), k))
         queries = None if X is None else self._read_queries(X)
-        distances, indices = stacked(search(queries, self._contents.prepared, goal, Workers(self.n_jobs)), k)
+        distances, indices = stacked(search(queries, self._contents, goal, Workers(self.n_jobs)), k)
         return (distances, indices) if return_distance else indices
 
 
@@ -86,33 +84,29 @@ class ModiClassifier(ClassifierMixin, _Neighbors):  # type: ignore[misc]
         shortlist: int | None = None,
         image_shape: tuple[int, ...] | None = None,
         n_jobs: int | None = None,
-        model: Model = "paper",
-        theta: float = 0.25,
-        tau: float = 0.125,
-        beta: float = 1.0,
-        alpha: float = 0.5,
-        sigma: float = 0.5,
+        model: ModelName = DEFAULT.model,
+        theta: float = DEFAULT.theta,
+        tau: float = DEFAULT.tau,
+        beta: float = DEFAULT.beta,
+        alpha: float = DEFAULT.alpha,
+        sigma: float = DEFAULT.sigma,
         grayscale: bool = False,
         normalize: bool = False,
         data_range: float | None = None,
         size: Size = None,
         pool: int | None = None,
-        method: Method = "accelerated",
+        method: Method = DEFAULT.method,
         tol: float | None = None,
-        dt: float = 0.5,
-        linear_solver: SolverName = "auto",
+        dt: float = DEFAULT.dt,
+        linear_solver: SolverName = DEFAULT.linear_solver,
         prune: bool = True,
         max_iter: int | None = None,
     ) -> None:
         self._keep_parameters(locals())
 
-    def fit(self, X: Images, y: ArrayLike) -> Self:
-        """Read and keep the training images and their labels."""
-        if y is None:
-            raise ValueError(f"{type(self).__name__} requires y to be passed, but the target y is None")
-        labels = column_or_1d(y, warn=True)
-        assert_all_finite(labels, input_name="y")
-        check_classification_targets(labels)
+    def fit(self, X: Images, y: ArrayLike | None = None) -> Self:
+        """Read and keep the training images and their labels, which a `Gallery` may bring."""
+        labels = self._read_labels(X, y)
         check_weights(self.weights)
         self._fit_images(X, len(labels))
         self.classes_, self._codes = np.unique(labels, return_inverse=True)
@@ -166,21 +160,21 @@ class ModiNeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin
         shortlist: int | None = None,
         image_shape: tuple[int, ...] | None = None,
         n_jobs: int | None = None,
-        model: Model = "paper",
-        theta: float = 0.25,
-        tau: float = 0.125,
-        beta: float = 1.0,
-        alpha: float = 0.5,
-        sigma: float = 0.5,
+        model: ModelName = DEFAULT.model,
+        theta: float = DEFAULT.theta,
+        tau: float = DEFAULT.tau,
+        beta: float = DEFAULT.beta,
+        alpha: float = DEFAULT.alpha,
+        sigma: float = DEFAULT.sigma,
         grayscale: bool = False,
         normalize: bool = False,
         data_range: float | None = None,
         size: Size = None,
         pool: int | None = None,
-        method: Method = "accelerated",
+        method: Method = DEFAULT.method,
         tol: float | None = None,
-        dt: float = 0.5,
-        linear_solver: SolverName = "auto",
+        dt: float = DEFAULT.dt,
+        linear_solver: SolverName = DEFAULT.linear_solver,
         prune: bool = True,
         max_iter: int | None = None,
     ) -> None:

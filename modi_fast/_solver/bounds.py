@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from modi_fast._base import kernels
 from modi_fast._base.options import USUAL_TOL
 from modi_fast._base.types import Floats
-from modi_fast._solver import sourced
+from modi_fast._solver import pricing
 from modi_fast._solver.duality import dual_bound
 from modi_fast._solver.dynamics import iterate
 from modi_fast._solver.rules.barrier import Barrier
@@ -30,8 +30,8 @@ DEAD = 0.01
 WEAK = 0.95
 ATTEMPTS = 5
 ROUNDING = 1e-14
-# Where a source finds the edges, each round repairs the steepest from this g up.
-NEARLY_STEEP = 0.97
+# Where a pricer finds the edges, each round repairs the most violated from this g up.
+NEARLY_VIOLATED = 0.97
 
 
 def lower_bound(rule: Rule) -> float | None:
@@ -86,8 +86,8 @@ def _certify(rule: Rule) -> float:
     # The edges that a round's moves could violate
     near = np.zeros(len(costs), bool)
     for count in range(ROUNDS):
-        if network.source is not None:
-            unlisted = sourced.list_steep(network, potentials, NEARLY_STEEP)
+        if network.pricer is not None:
+            unlisted = pricing.list_violated(network, potentials, NEARLY_VIOLATED)
             edges, costs = _listed_edges(rule)
             lengths, near = costs, np.ones(len(costs), bool)
         drops = kernels.potential_drops(potentials, edges)
@@ -132,7 +132,7 @@ def _dual_value(work: float, drops: Floats, costs: Floats, unlisted: float, supp
     """A bound from a multiple of potentials with <phi, S> = `work` and these drops along the edges.
 
     Each channel of an optimal flux runs downhill, so no edge carries more than all there is.
-    The steepest edges can therefore be charged that flux times their drop, and left out.
+    The most violated edges can therefore be charged that flux times their drop, and left out.
     No edge besides these has a g over `unlisted`.
     """
     if unlisted:
@@ -141,15 +141,15 @@ def _dual_value(work: float, drops: Floats, costs: Floats, unlisted: float, supp
     free = costs <= 1e-100 * drops
     work -= most_flux * float(drops[free].sum())
     gradients = np.divide(drops, costs, out=np.zeros_like(drops), where=~free)
-    steep = np.argpartition(gradients, max(len(drops) - CHARGED, 0))[-CHARGED:]
-    steep = steep[np.argsort(-gradients[steep])]
-    steep = steep[gradients[steep] > 0]
-    if work <= 0 or len(steep) == 0:
+    violated = np.argpartition(gradients, max(len(drops) - CHARGED, 0))[-CHARGED:]
+    violated = violated[np.argsort(-gradients[violated])]
+    violated = violated[gradients[violated] > 0]
+    if work <= 0 or len(violated) == 0:
         return 0.0
-    charges = most_flux * np.concatenate([[0], np.cumsum(drops[steep[:-1]])])
-    dropped = int(((work - charges) / gradients[steep]).argmax())
+    charges = most_flux * np.concatenate([[0], np.cumsum(drops[violated[:-1]])])
+    dropped = int(((work - charges) / gradients[violated]).argmax())
     whole = dual_bound(work, gradients, costs, gamma)
     if dropped == 0:
         return whole
-    gradients[steep[:dropped]] = 0
+    gradients[violated[:dropped]] = 0
     return max(whole, dual_bound(work - float(charges[dropped]), gradients, costs, gamma))

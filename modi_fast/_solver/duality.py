@@ -8,8 +8,8 @@ def dual_bound(work: float, gradients: Floats, costs: Floats, gamma: float) -> f
 
     It is the maximum over t of  gamma t <phi, S> - (gamma - 1) sum C (t g)^(gamma / (gamma - 1)).
     """
-    steepest = float(gradients.max())
-    bound = work / steepest
+    highest = float(gradients.max())
+    bound = work / highest
     if gamma > 1:
-        bound *= (bound / float((costs * (gradients / steepest) ** (gamma / (gamma - 1))).sum())) ** (gamma - 1)
+        bound *= (bound / float((costs * (gradients / highest) ** (gamma / (gamma - 1))).sum())) ** (gamma - 1)
     return bound

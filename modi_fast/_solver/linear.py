@@ -68,6 +68,6 @@ class LinearSolver:
             from modi_fast._solver.direct import make_direct
 
             self._direct = make_direct(self._name, self._flow)
-        kernels.heed()
+        kernels.check_interrupt()
         self._direct.solve()
         return 0

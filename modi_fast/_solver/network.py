@@ -16,21 +16,21 @@ MAX_EDGES = 50_000_000
 MAX_DENSE = 100_000_000
 
 
-class Source(Protocol):
+class Pricer(Protocol):
     """Finds the pixel edges of a network that has too many to list. See `kernels.Scan` for the lists."""
 
     grain: float  # the cost of a step to the next node
 
     @property
     def survey(self) -> tuple[int, float]:
-        """The number of edges, and the cost of the dearest."""
+        """The number of edges, and the highest cost."""
 
     def first_potentials(self, network: Network) -> Floats:
         """A guess, with a row for each node and the ground."""
 
     def list_promising(self, network: Network, potentials: Floats, window: float, most: int) -> None: ...
-    def sample_steep(self, network: Network, potentials: Floats, most: int) -> None: ...
-    def list_steep(self, network: Network, potentials: Floats, gradient: float, most: int) -> float: ...
+    def sample_violated(self, network: Network, potentials: Floats, most: int) -> None: ...
+    def list_violated(self, network: Network, potentials: Floats, gradient: float, most: int) -> float: ...
 
 
 class Problem(NamedTuple):
@@ -108,7 +108,7 @@ def _is_heavier(problem: Problem, tau: float) -> bool:
     return bool(keys[0] > keys[1])
 
 
-def from_costs(problem: Problem, options: Options, swapped: bool | None = None) -> Network:
+def from_costs(problem: Problem, options: Options, by_kept: bool = False, swapped: bool | None = None) -> Network:
     """Trim a cost matrix. `swapped` overrides the choice of the heavier side."""
     G, H, C = problem
     if swapped is None:
@@ -119,22 +119,22 @@ def from_costs(problem: Problem, options: Options, swapped: bool | None = None) 
     network = Network(*(kernels.Masses(masses, kernels.channel_totals(masses)[0]) for masses in sides))
     network.list_edges(*_kept_edges(C.T if swapped else C, options.tau))
     network.swapped, network.cheapest = swapped, network.costs.min(initial=options.tau)
-    price_auxiliary_edges(network, options, network.n_listed, network.dearest())
+    price_auxiliary_edges(network, options, network.n_listed, network.highest_cost(), by_kept)
     return network
 
 
-def price_auxiliary_edges(network: Network, options: Options, count: int, dearest: float) -> None:
-    """Set the costs of the edges to u1 and u2, given the number of pixel edges and the cost of the dearest."""
+def price_auxiliary_edges(network: Network, options: Options, count: int, highest: float, by_kept: bool) -> None:
+    """Set the costs of the edges to u1 and u2, given the number of pixel edges and the highest cost."""
     tau = options.tau
     # If any pair was trimmed, then max C >= tau.
-    scale = dearest if count == network.n_light * network.n_heavy else tau
-    network.hub_cost = options.alpha * (dearest if count and options.model == "modi-flows" else scale)
+    scale = highest if count == network.n_light * network.n_heavy else tau
+    network.hub_cost = options.alpha * (highest if count and by_kept else scale)
     network.ground_cost, network.cost_scale = tau / 2, scale or tau
 
 
 def count_edges(network: Network) -> int:
     """All edges, listed or not, with those to u1 and u2."""
-    pixel_edges = network.n_listed if network.source is None else network.source.survey[0]
+    pixel_edges = network.n_listed if network.pricer is None else network.pricer.survey[0]
     return pixel_edges + network.n_light + 2 * network.n_heavy
 
 

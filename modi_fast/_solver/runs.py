@@ -20,7 +20,7 @@ from modi_fast._solver.rules.simplex import Simplex
 REVISION = 2
 
 # On thousands of sparse pairs, errors passed 3 `tol` only when fewer edges than this shared the cost.
-FEW_SHARERS = 100
+FEW_EDGES = 100
 # Images also need more than the share HOLLOW of their pixels to have under EMPTY of the mean mass.
 HOLLOW, EMPTY = 0.05, 0.02
 # The check keeps every edge, and on more than these it would take seconds.
@@ -37,7 +37,7 @@ def run(network: Network, options: Options, ceiling: float = math.inf) -> Rule:
         return iterate(Euler(network, options))
     if options.beta > 1:
         return iterate(Concave(network, options))
-    is_small = network.source is None and network.n_light + network.n_heavy <= MOST_PIVOTED
+    is_small = network.pricer is None and network.n_light + network.n_heavy <= MOST_PIVOTED
     if network.channels == 1 and is_small and can_scan(options) and options.linear_solver == "auto":
         return iterate(Simplex(network, options))
     if options.method == "proven":
@@ -65,8 +65,8 @@ def rough_potentials(network: Network, options: Options) -> Floats:
 def is_doubtful(rule: Rule) -> bool:
     """Whether few edges share the cost, and a cheaper path may lead through empty nodes."""
     network, flow, is_fine = rule.network, rule.flow, rule.tol < USUAL_TOL
-    few = FEW_SHARERS * (USUAL_TOL / rule.tol) ** 0.25 if is_fine else FEW_SHARERS
-    if flow.sharers >= few or network.n_listed > MOST_CHECKED or not rule.lists_all or rule.cost == 0:
+    few = FEW_EDGES * (USUAL_TOL / rule.tol) ** 0.25 if is_fine else FEW_EDGES
+    if flow.effective_edges >= few or network.n_listed > MOST_CHECKED or not rule.lists_all or rule.cost == 0:
         return False
     # Among arbitrary costs, or at a fine tolerance, a detour through any node may matter.
     return is_fine or not network.is_of_images or kernels.count_lighter(flow, EMPTY) > 1 + HOLLOW * flow.n_nodes

@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from modi_fast._base.options import Options
 from modi_fast._base.types import Floats
-from modi_fast._images.reading import Picture, read
-from modi_fast._images.sources import is_encoded, name_of
+from modi_fast._io.reading import Picture
+from modi_fast._io.sources import is_encoded, name_of
+from modi_fast._models.model import read
 
 THUMBNAIL = 160
 # Font sizes, in points

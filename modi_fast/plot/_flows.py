@@ -10,9 +10,9 @@ from matplotlib.patches import Rectangle
 from numpy.typing import NDArray
 
 from modi_fast._base.options import Options
-from modi_fast._base.types import Floats, ImageLike, Model, Size
-from modi_fast._images.cells import CELL_PIXELS
-from modi_fast._images.reduction import area_average
+from modi_fast._base.types import Floats, ImageLike, ModelName, Size
+from modi_fast._io.reduction import area_average
+from modi_fast._models.model import named
 from modi_fast._solver.result import Transport
 from modi_fast.plot._drawing import USUAL, extent, file_name, rgb, shortened, show
 
@@ -33,7 +33,7 @@ def flows(
     result: Transport,
     ax: Sequence[Axes] | NDArray[Any] | Axes | None = None,
     *,
-    model: Model = "paper",
+    model: ModelName = "paper",
     size: Size = None,
     pool: int | None = None,
     data_range: float | None = None,
@@ -84,7 +84,7 @@ def _images(a: ImageLike, b: ImageLike, result: Transport, options: Options) -> 
     nodes = len(result.supply) - 2
     for model in (options.model, "features")[: 1 + (result.flux.shape[1] == 4)]:
         images = [rgb(image, Options.checked(vars(options) | {"model": model})) for image in (a, b)]
-        step = CELL_PIXELS if model == "features" else 1
+        step = named(model).node_pixels
         if (pixels := sum(image.size for image in images) // (3 * step**2)) == nodes:
             return images, step
     raise ValueError(f"result has {nodes} pixels and the images {pixels}; give the same model, and size or pool")

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from modi_fast._base import checks
 from modi_fast._base.options import Options
 from modi_fast._base.types import Floats, ImageLike, Images
-from modi_fast._batch.preparing import each_image
+from modi_fast._batch.collecting import each_image
 from modi_fast._learn.voting import encode
 from modi_fast.plot import _drawing
 from modi_fast.plot._drawing import SMALLEST, THUMBNAIL, USUAL, axes, name_ticks, shortened

@@ -4,10 +4,11 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from modi_fast._base.options import Options
-from modi_fast._base.types import ImageLike, Model, Size
-from modi_fast._images.features import halved
-from modi_fast._images.network import dense_costs, pixel_costs
-from modi_fast._images.pair import describe_pair
+from modi_fast._base.types import ImageLike, ModelName, Size
+from modi_fast._models.model import named
+from modi_fast._models.network import dense_costs, pixel_costs
+from modi_fast._models.nodes import halved
+from modi_fast._models.pair import describe_pair
 from modi_fast._solver.result import Transport
 from modi_fast.plot._drawing import axes, legend_above
 
@@ -20,7 +21,7 @@ def cost_matrix(
     b: ImageLike,
     ax: Axes | None = None,
     *,
-    model: Model = "paper",
+    model: ModelName = "paper",
     theta: float = 0.25,
     tau: float = 0.125,
     sigma: float = 0.5,
@@ -44,7 +45,7 @@ def cost_matrix(
     ax = axes(ax, 6, 5)
     drawn = ax.imshow(costs, vmin=0, vmax=min(tau, costs.data.max()), aspect="auto", interpolation="nearest")
     ax.figure.colorbar(drawn, ax=ax, label="cost")
-    node = "cell" if model == "features" else "pixel"
+    node = named(options.model).node
     down, across = (node if block == 1 else f"block of {block} x {block} {node}s" for block in blocks)
     title = f"{costs.count() / costs.size:.1%} of the pairs cost less than {tau:g}"
     ax.set(xlabel=f"{across} of b", ylabel=f"{down} of a", title=title)

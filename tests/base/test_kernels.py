@@ -10,11 +10,11 @@ import pytest
 from scipy.ndimage import gaussian_filter
 from skimage.color import rgb2lab
 
-from modi_fast._base import kernels
+from modi_fast._base import kernels, pixel_kernels
 from modi_fast._base.options import Options
-from modi_fast._images import network as _network
-from modi_fast._images.features import extract
-from modi_fast._images.smoothing import smooth
+from modi_fast._models import network as _network
+from modi_fast._models.filters import smooth
+from modi_fast._models.model import extract
 
 SHAPES = [((7, 9), (8, 5)), ((1, 1), (1, 1)), ((1, 13), (6, 1)), ((2, 3), (12, 11))]
 
@@ -81,7 +81,7 @@ def test_summaries(pixels, channels):
     assert kernels.value_range(values) == (values.min(), values.max())
     assert np.isnan(kernels.value_range(np.append(values, np.nan))).all()
     np.testing.assert_allclose(
-        kernels.luma(image)[..., 0], image @ oracle.LUMA if channels == 3 else image.mean(axis=2)
+        pixel_kernels.luma(image)[..., 0], image @ oracle.LUMA if channels == 3 else image.mean(axis=2)
     )
     np.testing.assert_array_equal(kernels.padded_planes(image[0]), np.pad(image[0].T, ((0, 0), (0, 3)), "edge"))
     assert kernels.channel_totals(image[0])[0].tolist() == [math.fsum(column) for column in image[0].T]
@@ -89,18 +89,22 @@ def test_summaries(pixels, channels):
 
 def test_lab_and_logarithm():
     image = np.random.default_rng(0).uniform(0, 1, (9, 9, 3)) ** 3
-    np.testing.assert_allclose(kernels.lab(255 * image), rgb2lab(image), rtol=0, atol=1e-10)
-    np.testing.assert_allclose(kernels.logarithm(1e3 * image), np.log(1e3 * image), rtol=0, atol=1e-12)
+    np.testing.assert_allclose(pixel_kernels.lab(255 * image), rgb2lab(image), rtol=0, atol=1e-10)
+    np.testing.assert_allclose(pixel_kernels.logarithm(1e3 * image), np.log(1e3 * image), rtol=0, atol=1e-12)
 
 
-def test_lab_slopes():
+def test_lab_gradient():
     colours, by_lab = np.random.default_rng(0).uniform(0.01, 1, (2, 80, 3)) ** 2
-    slopes = [((rgb2lab(colours + step) - rgb2lab(colours - step)) * by_lab).sum(axis=1) for step in 1e-7 * np.eye(3)]
-    np.testing.assert_allclose(255 * kernels.lab_slopes(255 * colours, by_lab).T, np.divide(slopes, 2e-7), atol=1e-4)
+    derivatives = [
+        ((rgb2lab(colours + step) - rgb2lab(colours - step)) * by_lab).sum(axis=1) for step in 1e-7 * np.eye(3)
+    ]
+    np.testing.assert_allclose(
+        255 * pixel_kernels.lab_gradient(255 * colours, by_lab).T, np.divide(derivatives, 2e-7), atol=1e-4
+    )
 
 
 @pytest.mark.parametrize("norm", [1, 2])
-def test_colour_slopes(norm):
+def test_descriptor_gradients(norm):
     generator = np.random.default_rng(norm)
     colours, moves = generator.normal(size=(2, 2, 12, 3))
     (rows, columns), loads = generator.integers(12, size=(2, 30), dtype=np.int32), generator.random(30)
@@ -110,9 +114,9 @@ def test_colour_slopes(norm):
         return 0.4 * loads @ X[rows, columns] / (X.max() if norm == 1 else 1)
 
     grids = (kernels.Grid(kernels.padded_planes(side), 3, 4) for side in colours)
-    slopes = kernels.colour_slopes(kernels.PixelCosts(*grids, 0.6, 0.4, 1, norm == 2), rows, columns, loads)
+    derivatives = kernels.descriptor_gradients(kernels.PixelCosts(*grids, 0.6, 0.4, 1, norm == 2), rows, columns, loads)
     expected = (paid(*(colours + 1e-6 * moves)) - paid(*(colours - 1e-6 * moves))) / 2e-6
-    assert np.vdot(slopes, moves) == pytest.approx(expected, rel=1e-6)
+    assert np.vdot(derivatives, moves) == pytest.approx(expected, rel=1e-6)
 
 
 def test_memory_is_reused_only_when_no_view_is_left():
@@ -139,7 +143,7 @@ def test_costs_and_trimming(shapes, model, channels, theta, tau):
     costs = _network.pixel_costs(*((b, a) if network.swapped else (a, b)), options, tau)
     assert costs.survey() == (network.n_listed, network.costs.max(initial=0))
     if network.n_listed:
-        assert C[costs.dearest_pair()] == pytest.approx(C[tau > C].max())
+        assert C[costs.highest_pair()] == pytest.approx(C[tau > C].max())
     if theta == 1 and model != "lab":
         assert C[costs.furthest_pair()] == pytest.approx(C.max())
 
@@ -164,9 +168,9 @@ def test_measure_and_steps(channels, beta):
     x, g = state.solve()
     real = x > 0
     kernels.measure(state.flow, 0, 0)
-    cost, slack, sharers = state.flow.value, state.flow.slack, state.flow.sharers
+    cost, slack, effective_edges = state.flow.value, state.flow.slack, state.flow.effective_edges
     shares = state.flow.costs * (x * g) ** state.gamma
-    assert (cost, sharers) == pytest.approx((shares.sum(), shares.sum() ** 2 / (shares**2).sum()), rel=1e-10)
+    assert (cost, effective_edges) == pytest.approx((shares.sum(), shares.sum() ** 2 / (shares**2).sum()), rel=1e-10)
     assert abs(slack) < 1e-8 * cost
     weight = state.flow.weights.copy()
     kernels.step_euler(state.flow, 0.3)
@@ -244,12 +248,12 @@ def test_a_scan_finds_the_steep_edges(shapes, model):
     a, b = (extract(image, options, "image") for image in images)
     C, network = oracle.dense_costs(*images, model=model)[2], kernels.Network(a.supply, b.supply)
     potentials = np.random.default_rng(0).normal(0, 0.02, (sum(C.shape) + 2, 3))
-    slopes = np.linalg.norm(potentials[: len(C), None] - potentials[len(C) + 1 : -1], axis=2) / C * (C < 0.3)
+    derivatives = np.linalg.norm(potentials[: len(C), None] - potentials[len(C) + 1 : -1], axis=2) / C * (C < 0.3)
     scan = kernels.Scan(_network.pixel_costs(a, b, options, 0.3))
     for most in (3, 1000):
-        rest = scan.list_steep(network, potentials, 1.0, most)
+        rest = scan.list_violated(network, potentials, 1.0, most)
         np.testing.assert_allclose(network.costs, C[network.rows, network.columns], rtol=1e-11)
-        others = slopes.copy()
+        others = derivatives.copy()
         others[network.rows, network.columns] = 0
         assert network.n_listed > 20 and others.max() <= rest
     assert rest < 1.01

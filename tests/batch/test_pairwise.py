@@ -11,10 +11,10 @@ from scipy.spatial.distance import squareform
 from sklearn.neighbors import NearestNeighbors
 
 import modi_fast as mf
+from modi_fast._batch import collection as _collection
 from modi_fast._batch import pairwise as _pairwise
-from modi_fast._batch import preparing as _preparing
-from modi_fast._batch import search as _search
 from modi_fast._batch import workers as _workers
+from modi_fast._search import exact as _search
 
 assert_same = np.testing.assert_array_equal
 
@@ -84,8 +84,8 @@ def test_pairs_are_numbered_past_32_bits():
 
 
 def test_each_image_is_prepared_once(monkeypatch, crops):
-    names, extract = [], _preparing.extract
-    monkeypatch.setattr(_preparing, "extract", lambda *arguments: names.append(arguments[2]) or extract(*arguments))
+    names, extract = [], _collection.extract
+    monkeypatch.setattr(_collection, "extract", lambda *arguments: names.append(arguments[2]) or extract(*arguments))
     mf.pdist(crops)
     assert names == [f"images[{index}]" for index in range(12)]
 

@@ -17,11 +17,22 @@ import modi_fast as mf
 from modi_fast._batch.checkpoint import Checkpoint
 
 IMAGES = np.random.default_rng(0).integers(0, 256, (90, 14, 14, 3), np.uint8)
-# The job takes half a second, and must not end before a test has seen it begin.
-SLOWLY = """
-import time
+# After its first block the run says so, and waits for a line or a signal.
+PAUSING = """
+import select, sys
 Checkpoint = mf._batch.checkpoint.Checkpoint
-Checkpoint.append = lambda *arguments, append=Checkpoint.append: append(*arguments) or time.sleep(0.5)
+def append_and_wait(*arguments, append=Checkpoint.append):
+    append(*arguments)
+    Checkpoint.append = append
+    print("paused", flush=True)
+    while not select.select([sys.stdin], [], [], 0.1)[0]:  # A signal may have gone to another thread.
+        pass
+Checkpoint.append = append_and_wait
+"""
+# The blocks never run out, so only a failure ends the run.
+ENDLESS = """
+import itertools
+mf._batch.pairwise._missing = lambda *arguments: (range(k, k + 1) for k in itertools.cycle(range(4000)))
 """
 
 
@@ -56,7 +67,9 @@ def started(arguments, first=""):
     program = f"import signal, runpy, modi_fast as mf; signal.signal(2, signal.default_int_handler)\n{first}\n"
     program += "mf._batch.workers.THREADED_SECONDS = 0; runpy.run_module('modi_fast', {}, '__main__')"
     line = [sys.executable, "-c", program, *map(str, arguments)]
-    with subprocess.Popen(line, stderr=subprocess.PIPE, text=True, start_new_session=True) as run:
+    with subprocess.Popen(
+        line, **dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE), text=True, start_new_session=True
+    ) as run:
         try:
             yield run
         finally:
@@ -69,12 +82,11 @@ def started(arguments, first=""):
 def test_a_stopped_run_resumes(tmp_path, folder, command, expected, stop, jobs):
     checkpoint, output = tmp_path / "run.ckpt", tmp_path / "out.npy"
     arguments = ["pairwise", folder, "-o", output, "--checkpoint", checkpoint, "-j", jobs]
-    with started(arguments, SLOWLY) as run:
-        wait_for(lambda: has_a_block(checkpoint))
-        run.send_signal(signal.SIGSTOP)
+    with started(arguments, PAUSING) as run:
+        assert run.stdout.readline() == "paused\n"
         assert "in use by another run" in command(*arguments)[2]
         run.send_signal(stop)
-        run.send_signal(signal.SIGCONT)
+        run.wait(60)
         errors = run.communicate(timeout=60)[1]  # This waits for the workers too, which share the pipe.
     if stop == signal.SIGINT:
         assert run.returncode == 130 and "modi-fast: stopped" in errors and "Traceback" not in errors
@@ -89,9 +101,9 @@ def test_a_killed_worker_is_one_line(tmp_path, folder):
 
     checkpoint = tmp_path / "run.ckpt"
     with started(
-        ["pairwise", folder, "-o", tmp_path / "o.npy", "--checkpoint", checkpoint, "-j2", "--tol", 1e-5]
+        ["pairwise", folder, "-o", tmp_path / "o.npy", "--checkpoint", checkpoint, "-j2"], PAUSING + ENDLESS
     ) as run:
-        wait_for(lambda: has_a_block(checkpoint))
+        assert run.stdout.readline() == "paused\n"
         next(each for each in psutil.Process(run.pid).children() if "LokyProcess" in str(each.cmdline())).kill()
         errors = run.communicate(timeout=60)[1]
     assert errors.count("\n") == 1 and "killed" in errors and f"resume from {checkpoint}" in errors

@@ -9,7 +9,7 @@ from conftest import need
 from PIL import Image
 
 import modi_fast as mf
-from modi_fast._cli import inputs
+from modi_fast._datasets import reader as inputs
 
 
 @pytest.fixture

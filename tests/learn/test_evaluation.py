@@ -12,12 +12,12 @@ from sklearn.pipeline import make_pipeline
 
 import modi_fast as mf
 from modi_fast._base.options import Options
-from modi_fast._images.features import extract
-from modi_fast._images.samples import patches
+from modi_fast._io.samples import patches
 from modi_fast._learn import baselines as _baselines
 from modi_fast._learn import metrics as _metrics
 from modi_fast._learn.linear import PENALTIES
 from modi_fast._learn.protocol import Protocol
+from modi_fast._models.model import extract
 from modi_fast.evaluation import evaluate
 
 
@@ -62,7 +62,9 @@ def test_cross_validation_against_plain_loops():
 
 def test_each_matrix_is_computed_once(monkeypatch, coloured, tmp_path):
     seen, distances = [], _metrics.distances
-    monkeypatch.setattr(_metrics, "distances", lambda *arguments: seen.append(arguments[1]) or distances(*arguments))
+    monkeypatch.setattr(
+        _metrics, "distances", lambda *arguments: seen.append(arguments[0][0].options) or distances(*arguments)
+    )
     result = evaluate(*coloured, theta=[0, 0.5], beta=(1, 1.5), k=range(1, 4), splits=5, checkpoint_dir=tmp_path)
     assert [(options.theta, options.beta) for options in seen] == [(0, 1), (0, 1.5), (0.5, 1), (0.5, 1.5)]
     assert (result.accuracy, result.spread, result.cv_accuracy.shape) == (1, 0, (4, 3))

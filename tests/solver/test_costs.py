@@ -35,8 +35,8 @@ def test_costs_over_many_powers_of_ten(seed):
     G, H = generator.integers(1, 9, (2, 12, 1)).astype(float)
     H[:] = generator.permutation(G)
     C = 10 ** generator.uniform(-2, 1, (12, 12))
-    optimum = lp_optimum(oracle.from_costs(G, H, np.where(dear := generator.random(C.shape) < 0.3, 1e4, C), tau=1e5))
-    C[dear] = 10 ** generator.uniform(4, 30, dear.sum())
+    optimum = lp_optimum(oracle.from_costs(G, H, np.where(huge := generator.random(C.shape) < 0.3, 1e4, C), tau=1e5))
+    C[huge] = 10 ** generator.uniform(4, 30, huge.sum())
     # Equal channels travel together, at sqrt(2) times the cost.
     for channels, unit in ((1, 1), (2, 1), (2, 1e-40)):
         value = mf.solve(G.repeat(channels, 1), H.repeat(channels, 1), C * unit, tau=1e31 * unit).value

@@ -8,8 +8,8 @@ import pytest
 import modi_fast as mf
 from modi_fast._base import kernels
 from modi_fast._base.options import Options
-from modi_fast._images.network import from_images
-from modi_fast._images.pair import describe_pair
+from modi_fast._models.network import from_images
+from modi_fast._models.pair import describe_pair
 from modi_fast._solver import direct as _direct
 from modi_fast._solver.dynamics import iterate
 from modi_fast._solver.linear import LinearSolver

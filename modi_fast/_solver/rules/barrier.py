@@ -11,7 +11,7 @@ import numpy as np
 
 from modi_fast._base import kernels
 from modi_fast._base.options import Options
-from modi_fast._solver import sourced
+from modi_fast._solver import pricing
 from modi_fast._solver.duality import dual_bound
 from modi_fast._solver.rules.convex import Convex
 
@@ -25,7 +25,7 @@ STEADY = 0.7
 # A solve's error has this share of one edge's barrier as its energy, so every potential counts.
 ACCURACY = 1e-3
 LENGTH, WARM_UP, MOST_MOMENTUM = 2.4, 2.7, 0.99
-# A network with a source is searched for steep edges at these intervals, and only then is there a bound.
+# A network with a pricer is searched for violated edges at these intervals, and only then is there a bound.
 LOOK_EVERY = 8
 # See revive.
 BOOST = 0.5
@@ -60,13 +60,13 @@ class Barrier(Convex):
         gradients = self.flow.ratios * x ** ((1 - self.beta) / 2)
         work = float((x * costs * gradients**2).sum()) + self.flow.slack
         if not self.lists_all:
-            gradients = np.append(gradients, self._steepest_unseen())
+            gradients = np.append(gradients, self._highest_unlisted())
         return dual_bound(work, gradients, costs, self.gamma) if work > 0 and gradients.any() else 0.0
 
-    def _steepest_unseen(self) -> float:
-        """List the steep edges of a network with a source, and return the highest g that any edge has."""
+    def _highest_unlisted(self) -> float:
+        """List the violated edges of a network with a pricer, and return the highest g that any edge has."""
         flow, network = self.flow, self.flow.network
-        rest = sourced.list_steep(network, flow.potentials, 1.0)
+        rest = pricing.list_violated(network, flow.potentials, 1.0)
         flow.make_room()
         ends = np.column_stack([network.rows, network.columns + flow.n_rows])
         drops = kernels.potential_drops(flow.potentials.copy(), ends)

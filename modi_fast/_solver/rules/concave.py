@@ -37,7 +37,7 @@ class Concave(Accelerated):
 
     def step(self) -> int:
         self._typical = min(max(self.typical_flux(), 1e-6), 1.0) ** (2 / (3 - self.beta))
-        floor = FLOOR * self._typical / self.dearest
+        floor = FLOOR * self._typical / self.highest
         self.negligible = 2 * FLOOR * self._typical
         if self.values.count > MONOTONE_STEPS:
             if self.values.last <= self.values.previous * (1 + self._tol / 10):

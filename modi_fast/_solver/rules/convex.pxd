@@ -15,7 +15,7 @@ cdef class Convex(Accelerated):
 
     cdef int start(self) except -1 nogil
     cdef int _guess(self, bint prunes) except -1 nogil
-    cdef int _guess_from_source(self) except -1 with gil
+    cdef int _guess_from_pricer(self) except -1 with gil
     cdef int _sample(self) except -1 with gil
     cdef int solve(self) except -1 nogil
     cdef bint settled(self) except -1 nogil

@@ -5,7 +5,7 @@ The constants come from benchmarks/tune_rules.py, which searches for the least w
 
 from modi_fast._base import kernels
 from modi_fast._base.options import USUAL_TOL, Options
-from modi_fast._solver import sourced
+from modi_fast._solver import pricing
 from modi_fast._solver.rules.accelerated import Accelerated
 from modi_fast._solver.rules.stopping import StoppingRule
 
@@ -46,7 +46,7 @@ SPACING = 1.4
 GAP = 3.6
 BOOST = 0.5
 
-# A network with a source lists only some of the edges that would grow, so the saving is UNSEEN times what they
+# A network with a pricer lists only some of the edges that would grow, so the saving is UNSEEN times what they
 # show. While it is over tol, revivals follow closely. Its size hides the solves' errors, which LARGE scales down.
 UNSEEN = 10.0
 CLOSE_SPACING = 1.15
@@ -71,12 +71,12 @@ class Convex(Accelerated):
         self._saving = self._typical = self._threshold = self._floor = 0.0
 
     def start(self) -> int:
-        # An empty pixel that starts with no edges hangs on u1, which is too weak a hold if u1 is very dear.
+        # An empty pixel that starts with no edges hangs on u1, which is too weak a hold if u1 is very expensive.
         return self._guess(self.prunes and self.network.ground_cost <= self.scale)
 
     def _guess(self, prunes: bool) -> int:
         if not self.lists_all:
-            return self._guess_from_source()
+            return self._guess_from_pricer()
         rows, columns = self.network.n_light, self.network.n_heavy
         degree = (self.network.n_listed + columns) / (1.0 * rows * columns) ** 0.5
         keep = min(KEEP, RIVALS / degree) if prunes else 0.0
@@ -122,7 +122,7 @@ class Convex(Accelerated):
             share *= max((FADE / k) ** 2, 0.1)
         else:
             share = min(share, nodes / self.flow.n_slots)  # In a dense network the flux is at first spread thinly.
-        self._threshold, self._floor = typical * share, FLOOR * self._tol * typical / self.dearest
+        self._threshold, self._floor = typical * share, FLOOR * self._tol * typical / self.highest
         return 0
 
     def _revive(self, threshold: float) -> float:
@@ -132,11 +132,11 @@ class Convex(Accelerated):
         return UNSEEN * kernels.revive(self.flow, threshold, BOOST)
 
     def _sample(self) -> int:
-        sourced.sample(self.flow)
+        pricing.sample(self.flow)
         return 0
 
-    def _guess_from_source(self) -> int:
-        sourced.start(self.flow, self.scale, SHARPNESS, SPARE)
+    def _guess_from_pricer(self) -> int:
+        pricing.start(self.flow, self.scale, SHARPNESS, SPARE)
         return 0
 
     def sharpen_potentials(self) -> None:
@@ -147,6 +147,6 @@ class Convex(Accelerated):
         for _ in range(10):
             kernels.measure(self.flow, 0, 0)
             self._revive(1e-3 * self._typical)
-            kernels.step_momentum(self.flow, 1, 0, 1e-6 * self._typical / self.dearest)
+            kernels.step_momentum(self.flow, 1, 0, 1e-6 * self._typical / self.highest)
             kernels.assemble(self.flow)
             self.solver.solve(1e-12 * self.values.last)

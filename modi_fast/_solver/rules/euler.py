@@ -38,7 +38,7 @@ class Euler(Rule):
         Rule.__init__(self, network, options, 1.0, SHIFT)
         self._energy = mass_unit(network) ** 2 * self.scale * self.flow.n_nodes
         # Flux runs downhill, so no edge carries more than all the mass. A higher value is overflow.
-        self._ceiling = 1 + 2 * count_edges(network) * self.dearest * network.mass**self.gamma
+        self._ceiling = 1 + 2 * count_edges(network) * self.highest * network.mass**self.gamma
         # The last change of the value, over the change at which the run stops
         self._urgency = math.inf
         # The last two solutions with u1 held at 0

@@ -11,7 +11,7 @@ cdef class Rule:
     cdef readonly bint lists_all
     cdef public bint converged
     cdef readonly LinearSolver solver
-    cdef double dearest, negligible, max_iter
+    cdef double highest, negligible, max_iter
     cdef bint prunes
 
     cdef int start(self) except -1 nogil

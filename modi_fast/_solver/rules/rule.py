@@ -28,16 +28,16 @@ class Rule:
         self.gamma = 2 * (2 - self.beta) / (3 - self.beta)
         least = max(LEAST_COST * network.cost_scale, SMALLEST_COST)
         self.scale = max(network.cost_scale, least)
-        self.dearest = max(network.ground_cost, network.hub_cost, self.scale)
-        self.least_cost, self.most_cost, self.lists_all = 0.0, np.inf, network.source is None
+        self.highest = max(network.ground_cost, network.hub_cost, self.scale)
+        self.least_cost, self.most_cost, self.lists_all = 0.0, np.inf, network.pricer is None
         if min(network.cheapest, network.hub_cost) < least:
             costs = np.append(network.costs, network.hub_cost)
             zero = 0 if options.method == "proven" else ZERO_COST * self.scale
             self.least_cost = max(min(zero, costs[costs > 0].min(initial=np.inf) / 100), least)
         if not network.is_of_images and options.method != "euler":
             most = MOST_COST * self.scale * max(options.alpha, 1.0)
-            if max(self.dearest, network.dearest()) > most:
-                self.most_cost = self.dearest = most
+            if max(self.highest, network.highest_cost()) > most:
+                self.most_cost = self.highest = most
         if self._is_clipped():
             network = network.with_costs_within(self.least_cost, self.most_cost)
         self.flow = kernels.Flow(network, unit, self.beta, shift)

@@ -42,7 +42,7 @@ class StoppingRule:
 
     def is_met(self, saving: float) -> bool:
         """Ask after each `measure`. The `saving` is that of the last `revive`."""
-        k, value, sharers = self._values.count, self._values.last, self._flow.sharers
+        k, value, effective_edges = self._values.count, self._values.last, self._flow.effective_edges
         drift, self._last_drift = self._flow.drift + self._last_drift, self._flow.drift
         least = LEAST_STEPS * self._patience
         if k < least or value == 0:
@@ -51,7 +51,12 @@ class StoppingRule:
             before, since = self._values.lowest(k // 3, 2 * k // 3), self._values.lowest(2 * k // 3, k)
             if abs(before - since) + value - since <= STALLED * self._tol * value:
                 return True
-        tol = self._tol * sharers / (sharers + self._few) * min(max((sharers / self._thin) ** 2, FINEST), 1.0)
+        tol = (
+            self._tol
+            * effective_edges
+            / (effective_edges + self._few)
+            * min(max((effective_edges / self._thin) ** 2, FINEST), 1.0)
+        )
         if drift > self._drift * tol * value or saving > SAVING * tol * value:
             return False
         last = max(4, k // 8)

@@ -1,1 +1,0 @@
-"""From files and arrays to the network of two images, and its distance."""

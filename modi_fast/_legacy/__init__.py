@@ -1,0 +1,1 @@
+"""What only older stored files need. It is imported where one is opened."""

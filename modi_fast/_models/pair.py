@@ -1,0 +1,135 @@
+"""The distance between two images."""
+
+import math
+
+from modi_fast._base.options import DEFAULT, Options, lists_options
+from modi_fast._base.types import ImageLike, Method, ModelName, Size, SolverName
+from modi_fast._io.reading import warn_of_likely_mistakes
+from modi_fast._models.model import extract, read
+from modi_fast._models.network import from_images
+from modi_fast._models.nodes import Nodes, check_channels
+from modi_fast._solver.linear import require
+from modi_fast._solver.network import count_edges
+from modi_fast._solver.result import Transport, checked, from_run, identity, warn_of_cap
+from modi_fast._solver.rules.rule import Rule
+from modi_fast._solver.runs import run
+
+
+@lists_options
+def distance(
+    a: ImageLike,
+    b: ImageLike,
+    *,
+    model: ModelName = DEFAULT.model,
+    theta: float = DEFAULT.theta,
+    tau: float = DEFAULT.tau,
+    beta: float = DEFAULT.beta,
+    alpha: float = DEFAULT.alpha,
+    sigma: float = DEFAULT.sigma,
+    grayscale: bool = DEFAULT.grayscale,
+    normalize: bool = DEFAULT.normalize,
+    data_range: float | None = None,
+    size: Size = None,
+    pool: int | None = None,
+    method: Method = DEFAULT.method,
+    tol: float | None = None,
+    dt: float = DEFAULT.dt,
+    linear_solver: SolverName = DEFAULT.linear_solver,
+    prune: bool = DEFAULT.prune,
+    max_iter: int | None = None,
+) -> float:
+    """The multicommodity transport distance between two images.
+
+    The colour channels flow from a's pixels to b's through one network, at the least cost ::
+
+        J = sum_e C_e ||P_e|| ** (2 (2 - beta) / (3 - beta))
+
+    where P_e holds every channel's flux on edge e. The order of the images does not matter, and
+    identical images are at distance 0.
+
+    Parameters
+    ----------
+    a, b : array, path, open file, bytes or Pillow image
+        An array has shape (h, w) or (h, w, channels), and is used at its own size unless `size` is
+        given. Anything else goes through `load_image`.
+    {options}
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> left, right = np.zeros((2, 1, 9))
+    >>> left[0, 3] = right[0, 4] = 100  # 100 units move by an eighth of the width
+    >>> round(distance(left, right, theta=0, tau=0.5, sigma=0), 1)
+    12.5
+    """
+    options = Options.checked(locals())
+    value, converged = compare(*describe_pair(a, b, options), options)
+    if not converged:
+        warn_of_cap(options)
+    return value
+
+
+@lists_options
+def transport(
+    a: ImageLike,
+    b: ImageLike,
+    *,
+    model: ModelName = DEFAULT.model,
+    theta: float = DEFAULT.theta,
+    tau: float = DEFAULT.tau,
+    beta: float = DEFAULT.beta,
+    alpha: float = DEFAULT.alpha,
+    sigma: float = DEFAULT.sigma,
+    grayscale: bool = DEFAULT.grayscale,
+    normalize: bool = DEFAULT.normalize,
+    data_range: float | None = None,
+    size: Size = None,
+    pool: int | None = None,
+    method: Method = DEFAULT.method,
+    tol: float | None = None,
+    dt: float = DEFAULT.dt,
+    linear_solver: SolverName = DEFAULT.linear_solver,
+    prune: bool = DEFAULT.prune,
+    max_iter: int | None = None,
+) -> Transport:
+    """The same value as `distance`, with the flux behind it and a proven lower bound.
+
+    Parameters
+    ----------
+    a, b : image
+        As for `distance`.
+    {options}
+
+    Returns
+    -------
+    Transport
+    """
+    options = Options.checked(locals())
+    first, second = describe_pair(a, b, options)
+    if (rule := run_pair(first, second, options)) is None:
+        return identity(first.masses, count_edges(from_images(first, second, options)), options)
+    return checked(from_run(rule), options)
+
+
+def describe_pair(a: object, b: object, options: Options) -> tuple[Nodes, Nodes]:
+    require(options.linear_solver)
+    pictures = read(a, "a", options), read(b, "b", options)
+    warn_of_likely_mistakes(pictures, options)
+    first, second = (extract(picture.pixels, options, picture.name) for picture in pictures)
+    check_channels(first, second, pictures[0].name, pictures[1].name)
+    return first, second
+
+
+def run_pair(a: Nodes, b: Nodes, options: Options, ceiling: float = math.inf) -> Rule | None:
+    """A finished run, or None for identical images, which are at distance 0."""
+    return None if a.same_as(b) else run(from_images(a, b, options), options, ceiling)
+
+
+def compare(a: Nodes, b: Nodes, options: Options, ceiling: float = math.inf) -> tuple[float, bool]:
+    """The distance, and whether its run converged. One over `ceiling` may be given as infinite."""
+    rule = run_pair(a, b, options, ceiling)
+    return (0.0, True) if rule is None else (rule.value(), rule.converged)

@@ -1,0 +1,1 @@
+"""Neighbours: the exact search, the shortlist, and galleries with their file."""

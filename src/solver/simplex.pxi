@@ -1,0 +1,289 @@
+# One channel at beta = 1 is a minimum-cost flow: the network simplex method.
+#
+# Edges have no direction and no capacity, so every spanning tree carries a feasible flux. Its
+# potentials fall by exactly the cost along that flux. Any edge with a larger drop closes a cycle
+# around which flux is moved at a gain, until an edge of the tree runs dry and leaves.
+#
+# From common/memory: SPARE
+# From solver/flow: Flow, pad_edges, spend
+# From solver/forest: grow_forest
+
+cimport cython
+from libc.math cimport INFINITY, fabs
+from libc.stdint cimport int32_t
+
+# A drop must exceed an edge's cost by this share of its ends' potentials, or it may be rounding.
+cdef double DROP_ROUNDING = 1e-14
+# A sweep with pivots at under FEW_PIVOTS of the nodes moves few potentials. Up to PASSES more then look only at
+# the edges that were within NEAR of the cost scale of coming in.
+cdef double FEW_PIVOTS = 0.15, NEAR = 0.05
+cdef int PASSES = 50
+
+
+@cython.final
+cdef class Tree:
+    """A spanning tree of a flow of one channel, whose potentials it sets. `value` is its flux's cost."""
+
+    def __init__(self, Flow flow not None):
+        if flow.width != 1:
+            raise ValueError("the simplex method takes one channel")
+        self.flow, self.arena = flow, flow.arena
+        self.nodes = <Branch*> self.arena.take((flow.n_nodes + 1) * sizeof(Branch))
+        self.outflow, self.stem = self.arena.doubles(flow.n_nodes + 1), self.arena.integers(flow.n_nodes + 1)
+        self.near = self.arena.integers(flow.network.n_heavy + SPARE)
+
+
+cdef inline void chain(Branch* nodes, int32_t first, int32_t second) noexcept nogil:
+    nodes[first].after, nodes[second].before = second, first
+
+
+cdef void reckon(Tree tree, bint orient) noexcept nogil:
+    """Set the potentials and the value afresh, and with `orient` first the flux.
+
+    An edge without flux points to the root. Pivots keep it so, and therefore cannot cycle.
+    """
+    cdef Branch* nodes = tree.nodes
+    cdef double* potential = tree.flow.potential
+    cdef int32_t root = tree.flow.n_nodes, v
+    cdef Py_ssize_t hub = tree.flow.n_rows - 1, count = 0
+    cdef double value = 0
+    if orient:
+        for v in range(root + 1):
+            tree.outflow[v] = tree.flow.supply[v]
+        v = nodes[root].before
+        while v != root:
+            tree.outflow[nodes[v].parent] += tree.outflow[v]
+            nodes[v].sign, nodes[v].flux = 1 if tree.outflow[v] >= 0 else -1, fabs(tree.outflow[v])
+            v = nodes[v].before
+    potential[root], v = 0, nodes[root].after
+    while v != root:
+        potential[v] = potential[nodes[v].parent] + nodes[v].sign * nodes[v].cost
+        count += (v != hub) & (nodes[v].parent != hub) & (nodes[v].parent != root)
+        value, v = value + nodes[v].cost * nodes[v].flux, nodes[v].after
+    tree.value, tree.n_pixel_edges = value, count
+
+
+cpdef int plant(Tree tree) except -1 nogil:
+    """Start from the flow's strongest spanning tree."""
+    cdef Branch* nodes = tree.nodes
+    cdef Forest forest = tree.flow.forest
+    cdef int32_t root = tree.flow.n_nodes, k, v, above
+    grow_forest(tree.flow, True)
+    for v in range(root + 1):
+        nodes[v].size, nodes[v].last = 1, v
+    nodes[root].parent = -1
+    # Children come before their parents, so each subtree is whole when it is hung on.
+    for k in range(root):
+        v = forest.order[k]
+        above = forest.parent[v]
+        nodes[v].parent, nodes[v].cost = above, tree.flow.cost[forest.edge[v]]
+        chain(nodes, nodes[above].last, v)
+        nodes[above].last, nodes[above].size = nodes[v].last, nodes[above].size + nodes[v].size
+    chain(nodes, nodes[root].last, root)
+    reckon(tree, True)
+    return spend(tree.flow, 8 * tree.flow.n_slots)
+
+
+cdef void regraft(Tree tree, int32_t cut, int32_t inside, int32_t outside, int32_t apex, Branch edge) noexcept nogil:
+    """Take off the subtree under `cut`, make `inside` its top, and hang it under `outside` by `edge`."""
+    cdef Branch* nodes = tree.nodes
+    cdef int32_t* stem = tree.stem
+    cdef int32_t size = nodes[cut].size, end = nodes[cut].last, before = nodes[cut].before, count = 0, k, v, below
+    cdef int32_t following = nodes[end].after, last, done, earlier, later, old_last
+    cdef Branch old
+    v = nodes[cut].parent
+    while v != apex:
+        nodes[v].size, v = nodes[v].size - size, nodes[v].parent
+    v = nodes[cut].parent
+    while v >= 0 and nodes[v].last == end:
+        nodes[v].last, v = before, nodes[v].parent
+    # In the new order, each node of the stem is followed by what was under it, less the last stem node's part.
+    v, below, done, last = inside, outside, 0, -1
+    while True:
+        old = nodes[v]
+        if count == 0:
+            last, earlier, later = old.last, old.before, nodes[old.last].after
+        else:
+            chain(nodes, last, v)
+            last = earlier
+            if old.last != old_last:
+                chain(nodes, last, later)
+                last, later = old.last, nodes[old.last].after
+            earlier = old.before
+        nodes[v].parent, nodes[v].size = below, size - done
+        nodes[v].sign, nodes[v].cost, nodes[v].flux = edge.sign, edge.cost, edge.flux
+        edge.sign, edge.cost, edge.flux = -old.sign, old.cost, old.flux
+        stem[count], count, done, old_last = v, count + 1, old.size, old.last
+        if v == cut:
+            break
+        v, below = old.parent, v
+    for k in range(count):
+        nodes[stem[k]].last = last
+    chain(nodes, before, following)
+    chain(nodes, last, nodes[outside].after)
+    chain(nodes, outside, inside)
+    v = outside
+    while v >= 0 and nodes[v].last == outside:
+        nodes[v].last, v = last, nodes[v].parent
+    v = outside
+    while v != apex:
+        nodes[v].size, v = nodes[v].size + size, nodes[v].parent
+
+
+cdef Py_ssize_t pivot(Tree tree, int32_t high, int32_t low, double cost) noexcept nogil:
+    """Bring in the edge from `high` to `low`, and return the number of nodes visited."""
+    cdef Branch* nodes = tree.nodes
+    cdef double* potential = tree.flow.potential
+    cdef int32_t a = high, b = low, cut_a = -1, cut_b = -1, v, k, moved, total = tree.flow.n_nodes + 1
+    cdef double room_a = INFINITY, room_b = INFINITY, shift = potential[high] - potential[low] - cost
+    cdef Py_ssize_t visits = 0
+    cdef Branch edge
+    # The cycle runs down from the apex to `high`, and up from `low`. The last edge to block it leaves.
+    while a != b:
+        if nodes[a].size < nodes[b].size:
+            if (nodes[a].sign > 0) & (nodes[a].flux < room_a):
+                room_a, cut_a = nodes[a].flux, a
+            a = nodes[a].parent
+        else:
+            if (nodes[b].sign < 0) & (nodes[b].flux <= room_b):
+                room_b, cut_b = nodes[b].flux, b
+            b = nodes[b].parent
+        visits += 1
+    if cut_a < 0 and cut_b < 0:  # Only rounding can make such a cycle look like a gain.
+        return 0
+    edge.cost, edge.flux = cost, lesser(room_a, room_b)
+    if edge.flux > 0:
+        v = high
+        while v != a:
+            nodes[v].flux, v = nodes[v].flux - nodes[v].sign * edge.flux, nodes[v].parent
+        v = low
+        while v != a:
+            nodes[v].flux, v = nodes[v].flux + nodes[v].sign * edge.flux, nodes[v].parent
+    if room_b <= room_a:
+        edge.sign, v = -1, low
+        regraft(tree, cut_b, low, high, a, edge)
+    else:
+        edge.sign, v, shift = 1, high, -shift
+        regraft(tree, cut_a, high, low, a, edge)
+    # Only differences count, so the smaller part of the tree moves.
+    moved, b = nodes[v].size, nodes[v].last
+    if 2 * moved > total:
+        moved, shift, v, b = total - moved, -shift, nodes[b].after, nodes[v].before
+    # From both ends at once, since each link must be loaded before the next.
+    for k in range(moved // 2):
+        potential[v] += shift
+        potential[b] += shift
+        v, b = nodes[v].after, nodes[b].before
+    if moved & 1:
+        potential[v] += shift
+    return visits + moved
+
+
+cdef inline int try_edge(Tree tree, int32_t i, int32_t j, double cost, double gradient) except -1 nogil:
+    """Return whether it came in."""
+    cdef double a = tree.flow.potential[i], b = tree.flow.potential[j]
+    if fabs(a - b) <= gradient * cost + DROP_ROUNDING * (fabs(a) + fabs(b)):
+        return 0
+    cdef Py_ssize_t visits = pivot(tree, i, j, cost) if a > b else pivot(tree, j, i, cost)
+    spend(tree.flow, visits)
+    return visits > 0
+
+
+cdef Py_ssize_t sweep_rows(Tree tree, double gradient, double margin) except -1 nogil:
+    """Bring in each row's best edge. Those whose drop is within `margin` of their cost become the live ones."""
+    cdef const int32_t* start = tree.flow.network.start
+    cdef const int32_t* column = tree.flow.network.column
+    cdef const double* cost = tree.flow.network.cost
+    cdef int32_t* near = tree.near
+    cdef Py_ssize_t first = tree.flow.n_rows, live = tree.flow.first_listed, count = 0, n_near, i, k, e, best
+    cdef const double* heads = tree.flow.potential + first
+    cdef double own, gain, most
+    cdef quad gains
+    for i in range(first - 1):
+        own, most, best, n_near = tree.flow.potential[i], 0, -1, 0
+        for k in range(start[i], start[i + 1], 4):
+            gains = quad_abs(gather4(heads, column + k) - own) - load4(cost + k) * gradient
+            n_near += append_lanes(lanes_above(gains, splat(-margin)) & lanes_before(k, start[i + 1]), k, near + n_near)
+        for k in range(n_near):
+            e = near[k]
+            tree.flow.tail[live], tree.flow.head[live], tree.flow.cost[live] = i, first + column[e], cost[e]
+            gain = fabs(heads[column[e]] - own) - gradient * cost[e]
+            best, most, live = e if gain > most else best, greater(gain, most), live + 1
+        if best >= 0:
+            count += try_edge(tree, i, first + column[best], cost[best], gradient)
+    tree.flow.n_slots = live
+    spend(tree.flow, tree.flow.network.n_listed // 2)
+    return count
+
+
+cdef Py_ssize_t sweep_slots(Tree tree, double gradient, Py_ssize_t stop) except -1 nogil:
+    """Bring in every edge in the slots before `stop` that is violated."""
+    cdef const int32_t* tail = tree.flow.tail
+    cdef const int32_t* head = tree.flow.head
+    cdef const double* cost = tree.flow.cost
+    cdef const double* potential = tree.flow.potential
+    cdef Py_ssize_t count = 0, k, e
+    cdef quad drops
+    pad_edges(tree.flow)
+    for k in range(0, stop, 4):
+        drops = quad_abs(gather4(potential, tail + k) - gather4(potential, head + k))
+        if lanes_above(drops, load4(cost + k) * gradient):
+            for e in range(k, min(k + 4, stop)):
+                if e != tree.flow.n_rows - 1:
+                    count += try_edge(tree, tail[e], head[e], cost[e], gradient)
+    spend(tree.flow, stop // 2)
+    return count
+
+
+cpdef Py_ssize_t sweep(Tree tree, double gradient) except -1 nogil:
+    """Bring in edges whose g is over `gradient`, and return how many. With none, no edge is violated by that much."""
+    cdef Py_ssize_t count = sweep_rows(tree, gradient, NEAR * tree.flow.network.cost_scale), more
+    if count > FEW_PIVOTS * tree.flow.n_nodes:
+        count += sweep_slots(tree, gradient, tree.flow.first_listed)
+    else:
+        for _ in range(PASSES):
+            more = sweep_slots(tree, gradient, tree.flow.n_slots)
+            count += more
+            if more == 0:
+                break
+    reckon(tree, False)
+    return count
+
+
+cpdef int adopt(Tree tree) except -1 nogil:
+    """Make the tree's pixel edges the flow's live ones, and give every edge the x of its flux."""
+    cdef Branch* nodes = tree.nodes
+    cdef int32_t* start = tree.flow.start
+    cdef Py_ssize_t n = tree.flow.n_nodes, hub = tree.flow.n_rows - 1, v, i, j, e, first
+    for v in range(hub + 1):
+        start[v] = 0
+    for v in range(n):
+        i, j = min(v, nodes[v].parent), max(v, nodes[v].parent)
+        if i != hub and j != n:
+            start[i] += 1
+    first = tree.flow.first_listed
+    for i in range(hub):
+        start[i], first = first, first + start[i]
+    tree.flow.n_slots, tree.flow.reshaped = first, True
+    for e in range(first):
+        tree.flow.weight[e], tree.flow.velocity[e] = 0, 0
+    # By columns, so that each row's edges rise. A row under a column waits for that column's turn.
+    for j in range(hub + 1, n + 1):
+        if j < n and nodes[j].parent < n:
+            place_branch(tree, j, nodes[j].parent, j)
+        v = nodes[j].after
+        while nodes[v].parent == j:
+            place_branch(tree, v, v, j)
+            v = nodes[nodes[v].last].after
+    return spend(tree.flow, n)
+
+
+cdef inline void place_branch(Tree tree, Py_ssize_t child, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+    cdef Py_ssize_t n = tree.flow.n_nodes, e = i
+    if j < n and i == tree.flow.n_rows - 1:
+        e = n + j - tree.flow.n_rows
+    elif j < n:
+        e = tree.flow.start[i]
+        tree.flow.start[i] = e + 1
+        tree.flow.tail[e], tree.flow.head[e], tree.flow.cost[e] = i, j, tree.nodes[child].cost
+    tree.flow.weight[e] = tree.nodes[child].flux / tree.nodes[child].cost
