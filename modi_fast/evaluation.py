@@ -97,7 +97,7 @@ def evaluate(
     grid = {
         "theta": _each("theta", theta, lambda value: Options.checked({"theta": value}).theta),
         "tau": _each("tau", tau, lambda value: Options.checked({"tau": value}).tau),
-        "beta": _each("beta", beta, lambda value: Options.checked({"beta": value}).beta),
+        "beta": _each("beta", beta, lambda value: Options.checked({"beta": value, "method": method}).beta),
         "epsilon": _each("epsilon", epsilon, lambda value: checks.number("epsilon", value, 1e-6, 1e6)),
     }
     names = PARAMETERS[metric]

@@ -49,8 +49,13 @@ def choice(name: str, value: object, allowed: Sequence[str]) -> Any:
     raise ValueError(f"{name} must be one of {', '.join(map(repr, allowed))}, got {value!r}")
 
 
+def is_instance(value: object, module: str, *names: str) -> bool:
+    """Without importing the module, which another thread may be halfway through."""
+    return any(isinstance(value, getattr(sys.modules.get(module), name, ())) for name in names)
+
+
 def is_sparse(value: object) -> bool:
-    return "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(value)
+    return is_instance(value, "scipy.sparse", "sparray", "spmatrix")
 
 
 def real_array(name: str, value: object) -> NDArray[Any]:

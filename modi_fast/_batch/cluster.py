@@ -20,18 +20,18 @@ RECOUNT = 2.0
 
 
 class _Parcel:
-    """Hides a job from Dask, which would look inside a dataclass for tasks."""
+    """Hides a job or a block from Dask, which would look inside a dataclass for tasks."""
 
-    def __init__(self, job: Callable[[Any], Any]) -> None:
-        self.job = job
+    def __init__(self, content: Any) -> None:
+        self.content = content
 
 
 def _hold(parcel: _Parcel) -> _Parcel:
     return parcel
 
 
-def _run_parcel(parcel: _Parcel, block: Block) -> tuple[Block, Any]:
-    return block, parcel.job(block)
+def _run_parcel(parcel: _Parcel, block: _Parcel) -> Any:
+    return parcel.content(block.content)
 
 
 @contextmanager
@@ -59,7 +59,7 @@ def on_cluster(backend: Any, job: Callable[[Block], Result], blocks: Iterator[Bl
     Scattered data, which joblib's back end would use, is lost with the worker that holds it.
     The scheduler can run a task again.
     """
-    client, pending, finished = backend.client, set[Any](), queue.SimpleQueue[Any]()
+    client, pending, finished = backend.client, dict[Any, Block](), queue.SimpleQueue[Any]()
     threads, counted = 1, -float("inf")
     # A caller that is itself a task gives up its worker's thread meanwhile.
     with backend.retrieval_context(), _explaining(client):
@@ -72,15 +72,14 @@ def on_cluster(backend: Any, job: Callable[[Block], Result], blocks: Iterator[Bl
                     if before and not threads:
                         warn(f"the Dask scheduler at {client.scheduler.address} has no workers; waiting for one")
                 for block in islice(blocks, max(0, QUEUED * max(threads, 1) - len(pending))):
-                    future = client.submit(_run_parcel, parcel, block, pure=False)
-                    pending.add(future)
+                    future = client.submit(_run_parcel, parcel, _Parcel(block), pure=False)
+                    pending[future] = block
                     future.add_done_callback(finished.put)
                 if not pending:
                     return
                 with suppress(queue.Empty):
                     batch = [finished.get(timeout=RECOUNT), *(finished.get() for _ in range(finished.qsize()))]
-                    pending.difference_update(batch)
-                    yield from client.gather(batch)
+                    yield from zip(map(pending.pop, batch), client.gather(batch), strict=True)
         finally:
             if client.status == "running":
                 with suppress(OSError):

@@ -1,7 +1,6 @@
 """From the user's list of images to a collection. Each image is read and described once."""
 
 import os
-import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
@@ -30,7 +29,11 @@ THREADED_BYTES = 100_000
 
 
 def collect(
-    sides: Mapping[str, object], arguments: Mapping[str, Any], workers: Workers, checkpoint: PathLike | None = None
+    sides: Mapping[str, object],
+    arguments: Mapping[str, Any],
+    workers: Workers,
+    checkpoint: PathLike | None = None,
+    reading: Reading = USUAL_READING,
 ) -> list[Collection]:
     """A call's collections, by their names. A gallery among them sets the options, and how the others are read."""
     held = [side._items for side in sides.values() if isinstance(side, Holder)]
@@ -38,7 +41,7 @@ def collect(
     if held:
         options = agreed(options, given(arguments))
     require(options.linear_solver)
-    reading = held[-1].reading if held else USUAL_READING
+    reading = held[-1].reading if held else reading
     found = [gather(side, name, options, workers, reading, 0, checkpoint) for name, side in sides.items()]
     check_together(*found)
     return found
@@ -111,7 +114,7 @@ def queries_for(items: Collection, images: object, name: str, workers: Workers, 
 
 def each_image(images: Any, name: str) -> Iterable[Any]:
     """The images of a collection, by position: any kind of image, or an array that counts them first."""
-    if "pandas" in sys.modules and isinstance(images, sys.modules["pandas"].DataFrame):
+    if hasattr(images, "columns") and hasattr(images, "to_numpy"):  # a frame of pandas or polars
         images = images.to_numpy()
     shape: tuple[int, ...] = getattr(images, "shape", ())
     is_array = isinstance(images, np.ndarray)

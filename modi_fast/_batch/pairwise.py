@@ -211,7 +211,7 @@ def distances(
         if missing:
             is_cut = workers.count > 1 or workers.progress or store is not None
             blocks = _missing(values, block_size(job, BLOCKS_PER_WORKER * workers.count if is_cut else 1))
-            for pairs, found in stack.enter_context(workers.map(job, blocks, missing * job.seconds)):
+            for pairs, found in stack.enter_context(workers.map(job, blocks)):
                 take(block := Block(pairs.start, *found))
                 if store is not None:
                     store.append(block)

@@ -55,7 +55,11 @@ class Run:
                 return self.sides
             if found["revision"] == 1 and found["images"] == [side.digest for side in self._as_revision_1]:
                 return self._as_revision_1
-        raise refusal(path, "was made from other images, or with another order, size, pool or data_range")
+        raise refusal(
+            path,
+            "was made from other images, or with another order, size, pool or data_range, or by a release that "
+            "read some of these files otherwise; read_checkpoint still gives its values",
+        )
 
     @cached_property
     def _as_revision_1(self) -> list[Collection]:

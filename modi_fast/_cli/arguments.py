@@ -83,6 +83,8 @@ def add_options(parser: Parser, grid: bool = False) -> None:
     add("--data-range", type=float, metavar="X", help="the value of white, such as 4095 for 12 bits in a 16-bit file")
     add("--background", type=number_list, metavar="N|R,G,B", help="what shows through transparency (255)")
     add("--no-icc", dest="icc", action="store_false", help="ignore colour profiles")
+    add("--frame", type=int, metavar="N", help="the frame of an animation or a stack, from 0")
+    add("--draft", action="store_true", help="let the decoder reduce large JPEGs: faster, and up to 1%% off")
     add = parser.add_argument_group("solver", argument_default=argparse.SUPPRESS).add_argument
     add("--method", choices=METHODS, help="(accelerated)")
     add("--tol", type=float, help="the relative error (1e-3), or euler's absolute tolerance (1)")
@@ -106,7 +108,8 @@ def checked_options(args: argparse.Namespace) -> Options:
 
 def checked_reading(args: argparse.Namespace, otherwise: Reading = USUAL_READING) -> Reading:
     levels = getattr(args, "background", otherwise.background)
-    reading = Reading.checked(getattr(args, "icc", otherwise.icc), levels[0] if len(levels) == 1 else levels)
+    icc, frame, draft = (getattr(args, name, getattr(otherwise, name)) for name in ("icc", "frame", "draft"))
+    reading = Reading.checked(icc, levels[0] if len(levels) == 1 else levels, frame, draft)
     return replace(reading, range_is_for_files="data_range" in args or otherwise.range_is_for_files)
 
 
@@ -123,6 +126,13 @@ def add_batch(parser: Parser) -> None:
     add("-j", "--jobs", "--n-jobs", type=int, default=-1, metavar="N", help="workers (-1: every core)")
     add("--scheduler", metavar="ADDRESS", help="work on the Dask cluster with this scheduler")
     add("--progress", action=argparse.BooleanOptionalAction, help="show a progress bar (on in a terminal)")
+    add(
+        "--exclude",
+        action="append",
+        default=[],
+        metavar="PATTERN",
+        help="pass over such files and folders, as in cache or '*_mask.png'",
+    )
     add("--skip-damaged", action="store_true", help="leave out and list what cannot be read")
 
 

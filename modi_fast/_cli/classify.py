@@ -1,6 +1,7 @@
 """The command `classify`."""
 
 import argparse
+import sys
 from pathlib import Path
 from typing import Any, get_args
 
@@ -12,7 +13,7 @@ from modi_fast._cli.inputs import open_index, reader_for
 from modi_fast._cli.labels import add_labels, labelling
 from modi_fast._cli.output import Destination, print_json, print_table
 from modi_fast._datasets.dataset import load_dataset, true_labels
-from modi_fast._datasets.indexing import labelled_part
+from modi_fast._datasets.indexing import labelled_part, labels_source
 from modi_fast._learn.deciding import decide
 from modi_fast._learn.protocol import Decision
 from modi_fast._search.exact import Goal
@@ -48,11 +49,13 @@ def _classify(args: argparse.Namespace) -> None:
     with workers_for(args) as workers:
         reader = reader_for(args, workers, index)
         if index is None:
-            dataset = load_dataset(args.train, how, args.skip_damaged)
+            dataset = load_dataset(args.train, how, args.skip_damaged, exclude=args.exclude)
             dataset.report()
+            source = dataset.source
             known, gaps = set(dataset.labels), (dataset.names(dataset.unlabelled), dataset.without_image)
         else:
             training, unlabelled = labelled_part(index, args.train, bool(args.labels))
+            source = labels_source(index)
             known, gaps = set(map(str, np.asarray(training.labels).tolist())), (unlabelled, [])
         found = reader.find(args.queries)
         truths = true_labels(args.queries, found, how, args.test_labels, known)
@@ -65,7 +68,7 @@ def _classify(args: argparse.Namespace) -> None:
         labels, nearest, values, votes, about = decide(args.rule, queries, training, goal, workers)
     names = [training.names[place] for place in nearest]
     rows = list(zip(queries.names, labels, names, votes.tolist(), values.tolist(), strict=True))
-    about |= {"rule": args.rule, "unlabelled": gaps[0], "labels_without_image": gaps[1]}
+    about |= {"rule": args.rule, "labels_from": source, "unlabelled": gaps[0], "labels_without_image": gaps[1]}
     _report(args, output, rows, truths, about)
 
 
@@ -88,6 +91,7 @@ def _report(
         accuracy = sum(hits) / len(hits) if hits else None
         print_json({**about, "predictions": predictions, "accuracy": accuracy, "scored": len(hits)})
         return
+    print(f"modi-fast: the training images are labelled by {about['labels_from']}", file=sys.stderr)
     print_table(header, lines, text_columns=3)
     if hits:
         print(f"accuracy {sum(hits) / len(hits):.1%}: {sum(hits)} of the {len(hits)} queries that have labels")

@@ -119,15 +119,17 @@ def _evaluate(args: argparse.Namespace) -> None:
 def _datasets(args: argparse.Namespace) -> list[Dataset]:
     """The one data set, or those for training and for testing."""
     how = labelling(args)
-    found = [load_dataset(args.dataset, how, args.skip_damaged)]
+    found = [load_dataset(args.dataset, how, args.skip_damaged, exclude=args.exclude)]
     if args.test or args.test_labels:
         place, known = args.test or found[0].root, set(found[0].labels)
         try:
-            found.append(load_dataset(place, how._replace(file=args.test_labels), args.skip_damaged, known))
+            found.append(
+                load_dataset(place, how._replace(file=args.test_labels), args.skip_damaged, known, exclude=args.exclude)
+            )
         except ValueError as error:
             if how.file is None or args.test_labels or not (isinstance(error, NoLabels) or how.column):
                 raise
-            found.append(load_dataset(place, how, args.skip_damaged))  # One file labels both.
+            found.append(load_dataset(place, how, args.skip_damaged, exclude=args.exclude))  # One file labels both.
         training, test = ({path.resolve() for path in each.paths} for each in found)
         if both := sorted(map(str, training & test)):
             warn(f"{len(both)} test image(s) are training images too, which flatters the score: {some_of(both, 2)}")

@@ -9,7 +9,7 @@ from modi_fast._base.files import WholeFile
 from modi_fast._cli.arguments import add_batch, add_command, add_options, workers_for
 from modi_fast._cli.inputs import options_beside, reader_for
 from modi_fast._cli.labels import add_labels, labelling
-from modi_fast._datasets.indexing import earlier_index, updated
+from modi_fast._datasets.indexing import earlier_index, labels_source, updated
 from modi_fast._search import gallery_file
 
 
@@ -31,8 +31,11 @@ def _index(args: argparse.Namespace) -> None:
             reader.options, reader.reading, changes = options_beside(earlier, args)
         if changes:
             warn(f"{args.output} was built with {', '.join(changes)}, so every image is read again")
-        index, read, gone = updated(earlier, not changes, args.folder, labelling(args), reader)
+        index, read, gone = updated(
+            earlier, args.output.stat().st_mtime_ns if earlier else 0, not changes, args.folder, labelling(args), reader
+        )
     gallery_file.save(index, output)
     print(
         f"indexed {len(index):,} images in {args.output}: {read:,} read, {len(index) - read:,} kept, {gone:,} dropped"
     )
+    print("it has no labels" if index.labels is None else f"labelled by {labels_source(index)}")

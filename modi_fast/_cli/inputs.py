@@ -17,13 +17,13 @@ from modi_fast._search import gallery_file
 def reader_for(args: argparse.Namespace, workers: Workers, index: Collection | None = None) -> Reader:
     """Beside an index, files are read as its own were."""
     how = (checked_options(args), checked_reading(args)) if index is None else (index.options, index.reading)
-    return Reader(*how, workers, args.skip_damaged)
+    return Reader(*how, workers, args.skip_damaged, args.exclude)
 
 
 def options_beside(index: Collection, args: argparse.Namespace) -> tuple[Options, Reading, list[str]]:
     """An index's options with the command's flags laid over them, and the changes that its images would feel."""
     (options, changes), reading = index.options.overlaid(given_options(args)), checked_reading(args, index.reading)
-    before = {name: getattr(index.reading, name) for name in ("icc", "background")}
+    before = {name: getattr(index.reading, name) for name in ("icc", "background", "frame", "draft")}
     return options, reading, changes + [f"{name}={old!r}" for name, old in before.items() if old != vars(reading)[name]]
 
 

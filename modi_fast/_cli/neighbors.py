@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from modi_fast._base.checks import some_of, warn
 from modi_fast._base.types import Floats, Indices
 from modi_fast._batch.collecting import check_together
 from modi_fast._cli.arguments import add_batch, add_checkpoint, add_command, add_options, add_shortlist, workers_for
 from modi_fast._cli.inputs import open_index, reader_for
 from modi_fast._cli.output import RESULT_SUFFIXES, Destination, print_table
+from modi_fast._datasets.folders import are_linked
 from modi_fast._search.exact import Goal, search
 
 HEADER = ("query", "neighbor", "rank", "distance")
@@ -53,6 +55,10 @@ def _neighbors(args: argparse.Namespace) -> None:
         if index is not None and queries is not None:
             check_together(queries, index)
         values, indices = search(queries, gallery, goal, workers, args.checkpoint)
+    roots = [asked[0] if len(asked) == 1 and asked[0].is_dir() else "", place if place.is_dir() else ""]
+    roots[1] = (gallery.origin or {}).get("folder", roots[1])
+    sides = [(roots[1], gallery.names) if queries is None else (roots[0], queries.names), (roots[1], gallery.names)]
+    _note_links(values, indices, sides, goal.k is None)
     if queries is None and goal.k is None:
         values, indices = _each_pair_once(values, indices)
     names = (gallery if queries is None else queries).names
@@ -78,6 +84,21 @@ def _neighbors(args: argparse.Namespace) -> None:
         f"{goal.k} neighbour(s) for each of {len(names):,} image(s)" if goal.k else f"{sum(map(len, values)):,} pair(s)"
     )
     print(f"wrote {written} to {args.output}")
+
+
+def _note_links(values: list[Floats], indices: list[Indices], sides: list[Any], drops: bool) -> None:
+    """A link is no copy: deleting its "duplicate" may delete the only one. Each side is a folder and names in it."""
+    (root, names), (gallery_root, gallery_names), links = *sides, list[str]()
+    for query, (row, places) in enumerate(zip(values, indices, strict=True)):
+        is_link = np.zeros(len(row), bool)
+        for rank in np.flatnonzero(row == 0):
+            is_link[rank] = are_linked(Path(root, names[query]), Path(gallery_root, gallery_names[places[rank]]))
+        links += [" and ".join(sorted([names[query], gallery_names[place]])) for place in places[is_link]]
+        if drops:
+            values[query], indices[query] = row[~is_link], places[~is_link]
+    if links:
+        fate = "are not listed" if drops else "are no copies"
+        warn(f"these are links to one file, and {fate}: {some_of(list(dict.fromkeys(links)))}")
 
 
 def _each_pair_once(values: list[Floats], indices: list[Indices]) -> tuple[list[Floats], list[Indices]]:

@@ -18,6 +18,7 @@ from modi_fast._cli.inputs import open_index, read_pair, reader_for
 from modi_fast._cli.labels import add_labels, labelling
 from modi_fast._cli.output import Destination
 from modi_fast._datasets.dataset import NoLabels, load_dataset
+from modi_fast._datasets.indexing import labels_source
 from modi_fast._datasets.reader import Reader
 from modi_fast._io.reading import Picture
 from modi_fast._learn.protocol import Evaluation
@@ -126,20 +127,23 @@ def _nearest(args: argparse.Namespace) -> None:
     order = np.argsort(values, kind="stable")[:k].tolist()
     paths = [Path((gallery.origin or {}).get("folder", ""), gallery.names[i]) for i in order]
     first, *shown = (_thumbnail(path, reader) for path in (args.a, *paths))
-    figure = _figure(max(width_for(len(set(labels or ()))), 1.4 * len(order) + 1.6), 6.5)
-    above, below = figure.subplots(2, height_ratios=(4, 5))
+    figure = _figure(max(width_for(len(set(labels or ()))), 1.4 * len(order) + 1.6), 7.5)
+    above, below = (part.subplots() for part in figure.subfigures(2, height_ratios=(4, 5)))
     plot.nearest(first, shown, values[order], above, k=k, labels=labels and [labels[i] for i in order])
     plot.landscape(values, below, k=k, labels=labels)
+    if labels:
+        below.set_xlabel(f"class, by {labels_source(gallery)}", parse_math=False)
     _save(figure, output)
 
 
 def _read_gallery(args: argparse.Namespace, reader: Reader) -> Collection:
     try:
-        dataset = load_dataset(args.b, labelling(args), args.skip_damaged)
+        dataset = load_dataset(args.b, labelling(args), args.skip_damaged, exclude=args.exclude)
     except NoLabels:
         return replace(reader.places([args.b]), origin={"folder": args.b})
     dataset.report()
-    return replace(reader.labelled(dataset), origin={"folder": dataset.root})
+    print(f"labelled by {dataset.source}")
+    return replace(reader.labelled(dataset), origin={"folder": dataset.root, "labels_from": dataset.source})
 
 
 def _thumbnail(path: Path, reader: Reader) -> Any:

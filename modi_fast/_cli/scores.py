@@ -19,16 +19,17 @@ MOST_COLUMNS = 15
 def report(args: argparse.Namespace, datasets: list[Dataset], images: int, results: Results) -> None:
     first = results[0][0]
     splits, tested = len(first.chosen), int(first.confusion[0].sum())
+    sources = " and ".join(dict.fromkeys(each.source for each in datasets))
     if args.json:
         about = {"images": images, "test_images": tested, "splits": splits, "seed": args.seed}
         gaps = {
+            "labels_from": sources,
             "unlabelled": [name for each in datasets for name in each.names(each.unlabelled)],
             "labels_without_image": [name for each in datasets for name in each.without_image],
         }
         listed = [_as_json(result) | extra for result, extra in results]
         print_json({**about, "classes": first.classes.tolist(), **gaps, "results": listed})
         return
-    sources = " and ".join(dict.fromkeys(each.source for each in datasets))
     print(f"{images} images in {len(first.classes)} classes, labelled by {sources}")
     if datasets[1:]:
         print(f"A fixed split with {images - tested} training and {tested} test images")

@@ -1,7 +1,8 @@
 """A labelled data set: a folder for each class, or images with a label file."""
 
 import os
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,10 +10,15 @@ from typing import NamedTuple
 
 from modi_fast._base.checks import some_of, warn
 from modi_fast._datasets.class_folders import Depth, by_folder
-from modi_fast._datasets.folders import find_images, is_hidden
+from modi_fast._datasets.folders import find_images, is_hidden, is_split
 from modi_fast._datasets.label_file import Labels, NoSuchColumn, NotALabelFile, UnclearLabels, read_labels
 
 LABEL_SUFFIXES = (".csv", ".tsv", ".txt", ".xls", ".xlsx")
+_LABEL_TEXT = re.compile("label|class|categor|species|target|truth", re.IGNORECASE)
+_OTHER_TEXT = re.compile(
+    "credit|licen[cs]e|attribution|author|photographer|copyright|readme|notice|source|caption|checksum|md5|sha\\d",
+    re.IGNORECASE,
+)
 _FOLDERS = "the names of the folders"
 
 
@@ -51,15 +57,17 @@ class Dataset:
             warn(f"{len(self.without_image)} label(s) in {self.source} have no image: {some_of(self.without_image)}")
 
 
-def load_dataset(place: Path, how: Labelling, skip_damaged: bool = False, known: Collection[str] = ()) -> Dataset:
+def load_dataset(
+    place: Path, how: Labelling, skip_damaged: bool = False, known: Collection[str] = (), exclude: Sequence[str] = ()
+) -> Dataset:
     """`place` is the folder or its label file. `known` are the classes of a training set."""
     if place.is_file() and how.file is None:
         place, how = place.parent, how._replace(file=place)
-    return label(place, find_images(place, skip_damaged), how, known)
+    return label(place, find_images(place, skip_damaged, exclude), how, known)
 
 
 def label(root: Path, images: list[Path], how: Labelling, known: Collection[str] = ()) -> Dataset:
-    """A label file in the folder comes before its subfolders, unless a depth is given."""
+    """A file in the folder that plainly holds labels comes before its subfolders, unless a depth is given."""
     if how.depth is not None and (how.file or how.column):
         raise ValueError("--class-depth takes the labels from folders, so it goes with no label file or --label-column")
     if how.file is not None:
@@ -101,6 +109,15 @@ def _sample(labels: Labels) -> str:
     return f"{len(labels.of_image)} images as {some_of(list(dict.fromkeys(labels.of_image.values())), 3)}"
 
 
+def _is_plain(path: Path, labels: Labels) -> bool:
+    """Its header or its name says that it holds labels, or else they are single words, and few."""
+    if labels.is_titled or _OTHER_TEXT.search(f"{path.stem} {labels.title}"):
+        return labels.is_titled
+    classes = set(labels.of_image.values())
+    are_words = not any(" " in each or "://" in each for each in classes) and not all(map(is_split, classes))
+    return bool(_LABEL_TEXT.search(path.stem)) or (are_words and 2 <= len(classes) <= max(len(labels.of_image) / 2, 3))
+
+
 def _discover(root: Path, images: list[Path], how: Labelling, known: Collection[str]) -> tuple[str, Labels]:
     folders = by_folder([path.relative_to(root).parts[:-1] for path in images], how.depth, known)
     found, errors = {}, []
@@ -114,6 +131,14 @@ def _discover(root: Path, images: list[Path], how: Labelling, known: Collection[
     rivals = [
         str(error) for error in errors if isinstance(error, UnclearLabels) and not isinstance(error, NoSuchColumn)
     ]
+    plain = {name: labels for name, labels in found.items() if _is_plain(Path(name), labels)}
+    if how.column is None and folders is not None and not all(map(is_split, folders.of_image.values())):
+        faults += [
+            f"{name} names images, but its other column does not look like labels; --labels would use it"
+            for name in found
+            if name not in plain and not _OTHER_TEXT.search(Path(name).stem)
+        ]
+        found = plain or (found if rivals else {})
     if found and (rivals or any(labels != next(iter(found.values())) for labels in found.values())):
         candidates = [f"{name} labels {_sample(labels)}" for name, labels in found.items()] + rivals
         raise ValueError(f"several files could hold the labels; choose one with --labels. {'. '.join(candidates)}")

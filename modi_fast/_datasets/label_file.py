@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from modi_fast._base.checks import some_of
@@ -35,6 +35,11 @@ class Labels:
     without_image: list[str]
     # For the user to be warned of, if these labels are used
     notes: list[str] = field(default_factory=list, compare=False)
+    title: str = field(default="", compare=False)  # of their column
+
+    @property
+    def is_titled(self) -> bool:
+        return _LABEL_HEADER.fullmatch(self.title) is not None
 
 
 def read_labels(path: Path, root: Path, images: Sequence[Path], encoding: str | None, column: str | None) -> Labels:
@@ -55,7 +60,8 @@ def read_labels(path: Path, root: Path, images: Sequence[Path], encoding: str | 
     titled = [place for place in above if any(map(_LABEL_HEADER.fullmatch, rows[place][1]))] or above
     header, first = (rows[titled[-1]][1], titled[-1] + 1) if titled else ([], first)
     rows = [(line, cells) for line, cells in rows[first:] if cells != header]
-    labels = _match(path, finder, rows, names, _label_column(path, header, rows, names, column))
+    place = _label_column(path, header, rows, names, column)
+    labels = replace(_match(path, finder, rows, names, place), title=_cell(header, place))
     foreign = next((label for label in labels.of_image.values() if not label.isascii()), None)
     if guessed and foreign:
         labels.notes.append(

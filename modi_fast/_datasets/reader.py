@@ -26,6 +26,7 @@ class Reader:
     reading: Reading
     workers: Workers
     skip_damaged: bool
+    exclude: Sequence[str] = ()
     kept: list[int] = field(default_factory=list)
 
     def _each(self, paths: Sequence[Path], names: Sequence[str], describes: bool, may_be_none: bool) -> Iterator[Any]:
@@ -69,7 +70,7 @@ class Reader:
     def find(self, places: Sequence[Path]) -> list[list[Path]]:
         for place in places:
             place.stat()  # A misspelt name is not a damaged file.
-        return [find_images(place, self.skip_damaged) if place.is_dir() else [place] for place in places]
+        return [find_images(place, self.skip_damaged, self.exclude) if place.is_dir() else [place] for place in places]
 
     def places(self, places: Sequence[Path], found: list[list[Path]] | None = None) -> Collection:
         """Files and folders. The images of a single folder are named relative to it."""

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from modi_fast._base import checks
-from modi_fast._io.mistakes import CHANNELS_FIRST
+from modi_fast._io.mistakes import CHANNELS_FIRST, VOLUME
 
 
 def image_array(name: str, image: object, channel_axis: int = -1) -> NDArray[Any]:
@@ -19,7 +19,11 @@ def image_array(name: str, image: object, channel_axis: int = -1) -> NDArray[Any
 
 
 def doubts_of_axes(array: NDArray[Any]) -> list[str]:
-    return [CHANNELS_FIRST] if array.shape[0] <= 4 < min(array.shape[1:]) else []
+    """Square images with another number of bands are spectral ones."""
+    height, width, channels = array.shape
+    if height <= 4 < min(width, channels):
+        return [CHANNELS_FIRST]
+    return [VOLUME] if 4 < min(height, width) <= channels and (height != width or width == channels) else []
 
 
 def white_of(array: NDArray[Any], data_range: float | None) -> float:

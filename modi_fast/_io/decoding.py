@@ -3,7 +3,6 @@
 import io
 import os
 import re
-import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import IO, Any
@@ -11,78 +10,70 @@ from typing import IO, Any
 from PIL import Image, UnidentifiedImageError
 
 from modi_fast._base.process_state import quiet
-from modi_fast._io.pillow import from_image, from_opened, open_image
-from modi_fast._io.raster import NEEDS_FORMATS, Raster, ShapeCheck, UnreadableImage
-from modi_fast._io.repairs import repaired
-from modi_fast._io.sources import HEIF, JPEG_XL, TIFF, is_path, is_pillow
+from modi_fast._io import jpeg
+from modi_fast._io.jpeg_xl import from_jpeg_xl
+from modi_fast._io.mistakes import WIDE_GAMUT
+from modi_fast._io.pillow import from_callers_image, from_opened, open_image, too_large
+from modi_fast._io.png import from_wordy_png
+from modi_fast._io.raster import NEEDS_FORMATS, Raster, Request, UnreadableImage
+from modi_fast._io.sources import HEIF, JPEG_XL, TIFF, callers_object, is_path, is_pillow
 
-# Just under the size that Pillow itself refuses.
-MAX_FILE_PIXELS = 175_000_000
+FileDecoder = Callable[[IO[bytes], Request], Raster]
 
-FileDecoder = Callable[[IO[bytes], ShapeCheck, bool], Raster]
-
-# A caller's Pillow image or open file may be listed twice, and has one position for all threads.
-_callers_object = threading.Lock()
-os.register_at_fork(after_in_child=lambda: globals().update(_callers_object=threading.Lock()))
+_HEADER = 4096
+# The code points of ITU-T H.273 for the primaries and the transfer, in HEIF, AVIF or PNG, and those that mean sRGB
+_COLOUR_CODES = re.compile(rb"(....ftyp.*?colrnclx|\x89PNG.*?\0\0\0\x04cICP)(....)", re.DOTALL)
+_SRGB = re.compile(rb"\0?[\x01\x02\x05\x06]\0?[\x01\x02\x06\x0d]")
 
 
 class _Refused(Exception):
     """Carries the caller's objection to a shape past the handler for damage."""
 
 
-def from_file(file: IO[bytes], check_shape: ShapeCheck, icc: bool) -> Raster:
+def from_file(file: IO[bytes], request: Request) -> Raster:
     file.seek(0)
-    start = file.read(32)
+    start = file.read(_HEADER)
     if TIFF.match(start):
-        return _from_tiff(file, check_shape, icc)
-    _load_plugin(start)
+        return _from_tiff(file, request)
+    if start.startswith(jpeg.START):
+        return jpeg.from_jpeg(file, request)
+    _load_plugin(start[:32])
+    if JPEG_XL.match(start):
+        return from_jpeg_xl(file, request)
     try:
-        return _from_pillow(file, check_shape, icc)
+        raster = from_opened(open_image(file), file, request)
     except (OSError, ValueError):
         with suppress(OSError, ValueError):
-            if raster := repaired(file, check_shape, icc):
-                return raster
+            if start.startswith(b"\x89PNG"):
+                return from_wordy_png(file, request)
         raise
+    if request.icc and not raster.profile and (codes := _COLOUR_CODES.match(start)) and not _SRGB.match(codes[2]):
+        raster.mistakes.append(WIDE_GAMUT)
+    return raster
 
 
-def decode(source: Any, name: str, check_shape: ShapeCheck, icc: bool, decoder: FileDecoder = from_file) -> Raster:
-    """Read anything that `is_encoded`. `check_shape` sees the height and width before decoding."""
+def decode(source: Any, name: str, request: Request, decoder: FileDecoder = from_file) -> Raster:
+    """Read a path, a file's content or a Pillow image."""
 
-    def check(height: int, width: int) -> None:
+    def check(height: int, width: int) -> int:
         if height * width == 0:
             raise ValueError(f"it is empty, with {height} x {width} pixels")
-        if height * width > MAX_FILE_PIXELS:
-            raise ValueError(_too_large(height * width))
         try:
-            check_shape(height, width)
+            return request.check(height, width)
         except ValueError as error:
             raise _Refused(error) from None
 
+    checked = request._replace(check=check)
     if is_path(source):
         if os.path.exists(source) and not (os.path.isfile(source) or os.path.isdir(source)):
             raise UnreadableImage(f"cannot read {name}: it is not a regular file")
-        with open(source, "rb") as file, naming(name):
-            return decoder(file, check, icc)
+        with open(os.fsdecode(source), "rb") as file, naming(name):
+            return decoder(file, checked)
     with naming(name):
-        with _callers_object:
-            if is_pillow(source):
-                check(source.height, source.width)
-                return from_image(source, icc)
-            content = _content(source) if hasattr(source, "read") else source
-        return decoder(io.BytesIO(content), check, icc)
-
-
-def _content(file: Any) -> bytes:
-    """All of a file, which is left where it was if it can be."""
-    if isinstance(file, io.TextIOBase):
-        raise ValueError('it is open as text; open it with "rb"')
-    if not (hasattr(file, "seekable") and file.seekable()):
-        return bytes(file.read())
-    position = file.tell()
-    file.seek(0)
-    content = bytes(file.read())
-    file.seek(position)
-    return content
+        if not is_pillow(source):
+            return decoder(io.BytesIO(source), checked)
+        with callers_object():
+            return from_callers_image(source, checked)
 
 
 @contextmanager
@@ -99,15 +90,10 @@ def naming(name: str) -> Iterator[None]:
         raise UnreadableImage(f"cannot read {name}: it is damaged, or not in a known image format") from None
     except Image.DecompressionBombError as error:
         count = re.search(r"\d+", str(error))
-        raise UnreadableImage(f"cannot read {name}: {_too_large(int(count[0]) if count else 0)}") from None
+        raise UnreadableImage(f"cannot read {name}: {too_large(int(count[0]) if count else 0)}") from None
     except Exception as error:  # Decoders raise many types for a damaged file.
         reason = str(error).strip() or f"it is damaged or closed ({type(error).__name__})"
         raise UnreadableImage(f"cannot read {name}: {reason}") from error
-
-
-def _too_large(count: int) -> str:
-    limit = min(MAX_FILE_PIXELS, 2 * (Image.MAX_IMAGE_PIXELS or MAX_FILE_PIXELS))
-    return f"it has {count:,} pixels, and the limit for a file is {limit:,} at any size or pool; save a smaller copy"
 
 
 def _load_plugin(start: bytes) -> None:
@@ -125,25 +111,7 @@ def _load_plugin(start: bytes) -> None:
         raise ValueError(f"{kind} {NEEDS_FORMATS} {package}") from None
 
 
-def _from_pillow(file: IO[bytes], check_shape: ShapeCheck, icc: bool) -> Raster:
-    image = open_image(file)
-    check_shape(image.height, image.width)
-    return from_opened(image, file, icc)
+def _from_tiff(file: IO[bytes], request: Request) -> Raster:
+    from modi_fast._io.tiff import from_tiff
 
-
-def _from_tiff(file: IO[bytes], check_shape: ShapeCheck, icc: bool) -> Raster:
-    from modi_fast._io.tiff import NoCodec, from_tiff
-
-    try:
-        raster = from_tiff(file, check_shape, always=False)
-    except NoCodec as missing:
-        if missing.pillow_is_right:
-            with suppress(OSError):
-                return _from_pillow(file, check_shape, icc)
-        raise
-    try:
-        return raster or _from_pillow(file, check_shape, icc)
-    except OSError:
-        raster = from_tiff(file, check_shape, always=True)
-        assert raster is not None
-        return raster
+    return from_tiff(file, request)

@@ -22,6 +22,12 @@ VANISHED = (
     "choose another with load_image(..., background=0) or --background"
 )
 UNFIT_PROFILE = "the colour profile of {} is damaged or does not fit, and the values are taken as sRGB"
+VOLUME = (
+    "the last axis of {} is read as channels, but it looks like a volume or a stack of images; "
+    "pass its slices as a collection, or its voxels as a Signature"
+)
+FIRST_FRAME = "{} has several frames, and only the first is read; choose with load_image(..., frame=0) or --frame"
+WIDE_GAMUT = "the colours of {} are in another space than sRGB, such as Display P3, and are taken as sRGB"
 UNFIT_RANGE = "data_range was not applied to {}, whose values run past it"
 
 
@@ -43,12 +49,12 @@ NO_EXTENTS = Extents()
 
 
 def warn_of(mistakes: Iterable[tuple[str, str]]) -> None:
-    """One warning for each mistake, given the names of the images that have it."""
-    names: dict[str, list[str]] = {}
+    """One warning for each mistake. What follows a colon in its text is a detail, given for the first image."""
+    kinds: dict[str, tuple[str, list[str]]] = {}
     for mistake, name in mistakes:
-        names.setdefault(mistake, []).append(name)
-    for mistake, found in names.items():
-        warn(mistake.replace("{}", some_of(found, 1), 1))
+        kinds.setdefault(mistake.partition(":")[0], (mistake, []))[1].append(name)
+    for mistake, names in kinds.values():
+        warn(mistake.replace("{}", some_of(names, 1), 1))
 
 
 def warn_of_sizes(added: list[Extents], known: Extents, is_pooled: bool) -> None:

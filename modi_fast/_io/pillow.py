@@ -2,6 +2,7 @@
 
 import re
 import sys
+from dataclasses import replace
 from typing import IO, Any
 
 import numpy as np
@@ -9,8 +10,12 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from modi_fast._io.profiles import convert_cmyk
-from modi_fast._io.raster import ORIENTATION, STRIP, Raster, upright, usual_white
+from modi_fast._io.raster import NO_DATA, ORIENTATION, STRIP, Raster, Request, missing_pixels, upright, usual_white
 
+# Just under the size that Pillow itself refuses
+MAX_FILE_PIXELS = 175_000_000
+# The further frames of these are previews or layers.
+_PARTS = {"MPO", "PSD"}
 # Pillow would start Ghostscript for EPS, and cannot decode the others.
 _NOT_PICTURES = {"EPS", "WMF", "MPEG", "HDF5", "BUFR", "GRIB"}
 _BITS, _PHOTOMETRIC, _SAMPLE_FORMAT = 258, 262, 339
@@ -22,14 +27,57 @@ def open_image(file: IO[bytes]) -> Any:
     return Image.open(file, formats=[name for name in Image.ID if name not in _NOT_PICTURES])
 
 
-def from_opened(image: Any, file: IO[bytes], icc: bool) -> Raster:
+def most_pixels() -> int:
+    return min(MAX_FILE_PIXELS, 2 * (Image.MAX_IMAGE_PIXELS or MAX_FILE_PIXELS))
+
+
+def too_large(count: int) -> str:
+    limit = most_pixels()
+    return f"it has {count:,} pixels, and the limit for a file is {limit:,} at any size or pool; save a smaller copy"
+
+
+def check_size(height: int, width: int, request: Request) -> None:
+    if height * width > MAX_FILE_PIXELS:
+        raise ValueError(too_large(height * width))
+    request.check(height, width)
+
+
+def _seek(image: Any, request: Request) -> list[str]:
+    """Go to the frame that is asked for. Counting a GIF's frames would read them all."""
+    if request.frame:
+        image.seek(request.choose_frame(getattr(image, "n_frames", 1))[0])
+        return []
+    return request.choose_frame(1 + (image.format not in _PARTS and getattr(image, "is_animated", False)))[1]
+
+
+def from_opened(image: Any, file: IO[bytes], request: Request, page: int | None = None) -> Raster:
+    """The frame that is asked for, or a TIFF's `page`."""
+    mistakes = _seek(image, request) if page is None else image.seek(page) or []
+    check_size(image.height, image.width, request)
     if image.mode in ("RGB", "RGBA") and image.tile and re.fullmatch(r"(RGB[AX]?|LA);16[BLN]", _layout(image)):
-        return _from_deep_colour(image, file)
-    return from_image(image, icc)
+        return replace(_from_deep_colour(image, file), mistakes=mistakes)
+    return replace(from_image(image, request.icc), mistakes=mistakes)
 
 
-def from_image(image: Any, icc: bool) -> Raster:
+def from_callers_image(image: Any, request: Request) -> Raster:
+    """It is read at its own frame unless another is asked for, and is left there."""
+    own = image.tell()
+    try:
+        if request.frame == 0 != own:
+            image.seek(0)
+        mistakes = _seek(image, request) if request.frame or not own else []
+        check_size(image.height, image.width, request)
+        is_turned = image.format == "JXL" and not getattr(image, "jpeg", False)
+        return replace(from_image(image, request.icc, 1 if is_turned else None), mistakes=mistakes)
+    finally:
+        if image.tell() != own:
+            image.seek(own)
+
+
+def from_image(image: Any, icc: bool, orientation: object = None) -> Raster:
+    """The `orientation` is that of its Exif, unless it is given."""
     image.load()
+    orientation = orientation or orientation_of(image)
     profile = image.info.get("icc_profile")
     if image.mode in ("I", "F") or image.mode.startswith("I;16"):
         tags = getattr(image, "tag_v2", {})
@@ -38,17 +86,18 @@ def from_image(image: Any, icc: bool) -> Raster:
             pixels = pixels.view(np.uint32)  # Pillow has no unsigned mode of this width.
         white = int(np.iinfo(pixels.dtype).max) if pixels.dtype.kind == "u" else None
         white = 4095 if tags.get(_BITS) == (12,) else white
+        missing = missing_pixels(upright(pixels, orientation), tags.get(NO_DATA))
         if tags.get(_PHOTOMETRIC) == 0:
             pixels = (white or usual_white(pixels)) - pixels
-        return _raster(_keyed(pixels, image), white, image, profile)
+        return replace(_raster(_keyed(pixels, image), white, orientation, profile), missing=missing)
     if icc and image.mode == "CMYK" and profile and (converted := convert_cmyk(image, profile)):
-        return Raster(upright(_copy_pixels(converted, "RGB"), _orientation(image)), 255)
+        return Raster(upright(_copy_pixels(converted, "RGB"), orientation), 255)
     mode = ("L" if image.mode in ("1", "L", "LA", "La") else "RGB") + "A" * image.has_transparency_data
-    return _raster(_copy_pixels(image, mode), 255, image, None if image.mode == "LAB" else profile)
+    return _raster(_copy_pixels(image, mode), 255, orientation, None if image.mode == "LAB" else profile)
 
 
-def _raster(pixels: NDArray[Any], white: float | None, image: Any, profile: bytes | None) -> Raster:
-    return Raster(upright(pixels, _orientation(image)), white, None if pixels.shape[2] % 2 else "straight", profile)
+def _raster(pixels: NDArray[Any], white: float | None, orientation: object, profile: bytes | None) -> Raster:
+    return Raster(upright(pixels, orientation), white, None if pixels.shape[2] % 2 else "straight", profile)
 
 
 def _layout(image: Any) -> str:
@@ -76,8 +125,9 @@ def _from_deep_colour(image: Any, file: IO[bytes]) -> Raster:
         other = "B" if order == "L" or (order == "N" and sys.byteorder == "little") else "L"
         pixels = _copy_pixels(image, image.mode).astype(np.uint16)
         pixels <<= 8
-        pixels |= _copy_pixels(_with_layout(open_image(file), f"{bands};16{other}"), image.mode)
-    return _raster(_keyed(pixels, image), 65535, image, image.info.get("icc_profile"))
+        (again := open_image(file)).seek(image.tell())
+        pixels |= _copy_pixels(_with_layout(again, f"{bands};16{other}"), image.mode)
+    return _raster(_keyed(pixels, image), 65535, orientation_of(image), image.info.get("icc_profile"))
 
 
 def _copy_pixels(image: Any, mode: str) -> NDArray[Any]:
@@ -102,7 +152,7 @@ def _keyed(pixels: NDArray[Any], image: Any) -> NDArray[Any]:
     return np.concatenate([pixels, is_seen * np.uint16(65535)], axis=2)
 
 
-def _orientation(image: Any) -> object:
+def orientation_of(image: Any) -> object:
     """Ask after loading: Pillow turns a TIFF itself, and then drops the tag."""
     try:
         return image.getexif().get(ORIENTATION)

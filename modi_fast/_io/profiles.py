@@ -56,7 +56,7 @@ def convert_cmyk(image: Any, profile: bytes) -> Any:
 
 
 def to_srgb(raster: Raster, white: float) -> Raster:
-    """The same raster if it is in sRGB already, and otherwise one of 8 bits."""
+    """The same raster if it is in sRGB already, and otherwise one of 8 or 16 bits."""
     transform = _transform(raster.profile) if raster.profile else None
     if transform is None:
         return raster
@@ -65,15 +65,30 @@ def to_srgb(raster: Raster, white: float) -> Raster:
         transform.input_mode == "L" and channels == 3 and np.ptp(raster.colours, 2).any()
     ):
         raise UnusableProfile
-    pixels, step = np.empty((height, width, 3 + bool(raster.opacity)), np.uint8), max(1, STRIP // width)
+    is_plain = raster.pixels.dtype == np.uint8 and white == 255 and raster.opacity != "premultiplied"
+    pixels = np.empty((height, width, 3 + bool(raster.opacity)), np.uint8 if is_plain else np.uint16)
+    step, scale = max(1, STRIP // width), 1 if is_plain else 257
     for top in range(0, height, step):
         strip = raster.pixels[top : top + step]
-        if strip.dtype != np.uint8 or white != 255 or raster.opacity == "premultiplied":
-            strip = strip / white
+        if is_plain:
+            pixels[top : top + step, :, :3] = _apply(transform, strip[..., :channels])
+        else:
+            strip = np.divide(strip, white, dtype=np.float32)
             if raster.opacity == "premultiplied":
                 strip[..., :-1] /= np.maximum(strip[..., -1:], 1e-9)
-            strip = np.rint(255 * strip.clip(0, 1)).astype(np.uint8)
-        pixels[top : top + step, :, :3] = _apply(transform, strip[..., :channels])
+            strip = 255 * strip.clip(0, 1)
+            pixels[top : top + step, :, :3] = np.rint(scale * _interpolate(transform, strip[..., :channels]))
         if raster.opacity:
-            pixels[top : top + step, :, 3] = strip[..., -1]
-    return replace(raster, pixels=pixels, white=255, opacity=raster.opacity and "straight")
+            pixels[top : top + step, :, 3] = strip[..., -1] if is_plain else np.rint(scale * strip[..., -1])
+    return replace(raster, pixels=pixels, white=255 * scale, opacity=raster.opacity and "straight")
+
+
+def _interpolate(transform: Any, levels: NDArray[np.float32]) -> NDArray[Any]:
+    """Pillow converts only whole levels, and rounding to them would lose dark data. This is linear in tetrahedra."""
+    whole = levels.astype(np.uint8)
+    parts = levels - whole
+    result = last = _apply(transform, whole).astype(np.float32)
+    for part in np.moveaxis(np.sort(parts, axis=2), 2, 0)[::-1, ..., None]:
+        corner = _apply(transform, whole + ((parts >= part) & (parts > 0))).astype(np.float32)
+        result, last = result + part * (corner - last), corner
+    return result

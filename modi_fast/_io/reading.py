@@ -1,5 +1,6 @@
 """From whatever the user calls an image to a checked float64 array on the scale 0 to 255."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -12,10 +13,13 @@ from modi_fast._base.options import Options
 from modi_fast._base.types import Floats
 from modi_fast._io import arrays
 from modi_fast._io.mistakes import NO_EXTENTS, UNFIT_PROFILE, UNSCALED, Extents, warn_of, warn_of_sizes
-from modi_fast._io.raster import Raster, ShapeCheck
+from modi_fast._io.raster import Raster, Request
 from modi_fast._io.reduction import Reduction, area_average
 from modi_fast._io.rendering import render, with_white
-from modi_fast._io.sources import is_encoded, name_of
+from modi_fast._io.sources import is_encoded, name_of, resolved
+
+# With `draft` the decoder leaves at least this many pixels along the side of each reduced one.
+DRAFT_PIXELS = 4
 
 
 @dataclass(eq=False, slots=True)
@@ -45,26 +49,32 @@ class Reading:
     background: tuple[float, ...] = (255.0,)
     # Whether data_range was given for the files. Otherwise it may be meant for the arrays beside them.
     range_is_for_files: bool = False
+    frame: int | None = None
+    draft: bool = False
 
     @classmethod
-    def checked(cls, icc: object, background: Any) -> "Reading":
+    def checked(cls, icc: object, background: Any, frame: object = None, draft: object = False) -> "Reading":
         levels = list(background) if np.ndim(background) == 1 and len(background) == 3 else [background]
         if np.ndim(levels[0]):
             raise ValueError(f"background must be a grey level or three levels (red, green, blue), got {background!r}")
-        return cls(checks.flag("icc", icc), tuple(checks.number("background", level, 0, 255) for level in levels), True)
+        colour = tuple(checks.number("background", level, 0, 255) for level in levels)
+        chosen = None if frame is None else checks.integer("frame", frame, 0)
+        return cls(checks.flag("icc", icc), colour, True, chosen, checks.flag("draft", draft))
 
     def read(self, image: object, name: str, target: Target) -> Picture:
         if isinstance(image, Picture):
             return image
+        if type(image) is not np.ndarray:
+            image = resolved(image, name := name_of(image, name))
         if type(image) is np.ndarray or not is_encoded(image):
             return self._read_array(arrays.image_array(name, image), name, target)
-        return self._read_file(image, name_of(image, name), target)
+        return self._read_file(image, name, target)
 
-    def _decode(self, source: Any, name: str, check: ShapeCheck, data_range: float | None) -> Raster:
+    def _decode(self, source: Any, name: str, request: Request, data_range: float | None) -> Raster:
         """A raster in sRGB, with a known white."""
         from modi_fast._io import decoding, profiles
 
-        raster = decoding.decode(source, name, check, self.icc)
+        raster = decoding.decode(source, name, request)
         with decoding.naming(name):
             raster = with_white(raster, data_range, self.range_is_for_files)
             try:
@@ -79,8 +89,14 @@ class Reading:
     def _read_file(self, source: Any, name: str, target: Target) -> Picture:
         options, fixed, check = target
         reduction = Reduction(fixed or options.size, options.pool)
-        raster = self._decode(source, name, lambda h, w: check(reduction.shape(h, w, name), name), options.data_range)
-        height, width = raster.pixels.shape[:2]
+
+        def check_own(height: int, width: int) -> int:
+            check(shape := reduction.shape(height, width, name), name)
+            most = min(height // shape[0], width // shape[1]) // DRAFT_PIXELS if self.draft else 1
+            return math.gcd(1 << max(most, 1).bit_length() - 1, options.pool or 0)  # Blocks keep their edges.
+
+        raster = self._decode(source, name, Request(check_own, self.icc, self.frame), options.data_range)
+        height, width = raster.reduced[1:] if raster.reduced else raster.pixels.shape[:2]
         shape = reduction.shape(height, width, name)
         pixels, count = render(raster, shape, options.pool, self.background), shape[0] * shape[1]
         if fixed:

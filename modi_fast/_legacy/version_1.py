@@ -17,7 +17,7 @@ from modi_fast._base.types import Floats
 from modi_fast._io import decoding, pillow
 from modi_fast._io.loading import origins
 from modi_fast._io.mistakes import Extents
-from modi_fast._io.raster import ORIENTATION, Raster, ShapeCheck, upright
+from modi_fast._io.raster import ORIENTATION, Raster, Request, upright
 from modi_fast._io.reading import USUAL_READING, Picture, Reading, Target
 from modi_fast._io.reduction import DEFAULT_SIZE
 from modi_fast._io.sources import TIFF, is_encoded
@@ -36,10 +36,10 @@ class _Then(Reading):
 
     dims_masks: bool = True
 
-    def _decode(self, source: Any, name: str, check: ShapeCheck, data_range: float | None) -> Raster:
-        raster = decoding.decode(source, name, check, False, _from_file)
+    def _decode(self, source: Any, name: str, request: Request, data_range: float | None) -> Raster:
+        raster = decoding.decode(source, name, request._replace(icc=False, frame=0), _from_file)
         with decoding.naming(name):
-            return replace(raster, white=raster.white or _white_level(raster.pixels))
+            return replace(raster, white=raster.white or _white_level(raster.pixels), mistakes=[], missing=None)
 
     def _white(self, array: NDArray[Any], data_range: float | None) -> float:
         is_dimmed = self.dims_masks and array.dtype.kind == "b"
@@ -82,24 +82,23 @@ def training_pictures(images: list[tuple[Floats, str]], options: Options) -> tup
     return pictures, EstimatorReading(dims_masks=all(pixels.max() <= 1 for pixels, _ in images))
 
 
-def _from_file(file: IO[bytes], check_shape: ShapeCheck, icc: bool) -> Raster:
+def _from_file(file: IO[bytes], request: Request) -> Raster:
     """tifffile got only what Pillow could not open, and deep planes. Any second or fourth band was opacity."""
     import tifffile
 
     if not TIFF.match(file.read(4)):
-        return decoding.from_file(file, check_shape, False)
+        return decoding.from_file(file, request)
     with suppress(UnidentifiedImageError):
         image = pillow.open_image(file)
-        check_shape(image.height, image.width)
         tags = image.tag_v2
         if not (tags.get(_PLANAR) == 2 and tags.get(_BITS, (1,))[0] > 8 and tags.get(_COMPRESSION) in (1, 8, 32946)):
-            return pillow.from_opened(image, file, False)
+            return pillow.from_opened(image, file, request)
     file.seek(0)
     with tifffile.TiffFile(file) as tiff:
         page = tiff.pages.first
         if page.photometric not in (1, 2) or page.samplesperpixel > 4 or page.imagedepth > 1:
             raise ValueError("this kind of TIFF is not grey or RGB")
-        check_shape(page.imagelength, page.imagewidth)
+        pillow.check_size(page.imagelength, page.imagewidth, request)
         pixels = np.moveaxis(page.asarray(), 0, 2) if page.axes == "SYX" else np.atleast_3d(page.asarray())
         white = int(np.iinfo(pixels.dtype).max) if pixels.dtype.kind == "u" else None
         return Raster(

@@ -16,7 +16,7 @@ from modi_fast._base.types import Floats, Method, ModelName, Size, SolverName
 from modi_fast._io.arrays import image_array, white_of
 from modi_fast._io.reading import Picture, warn_of_likely_mistakes
 from modi_fast._io.reduction import area_average
-from modi_fast._io.sources import is_encoded
+from modi_fast._io.sources import is_encoded, name_of, resolved
 from modi_fast._models.filters import luma_weights
 from modi_fast._models.model import Model, extract, named, read
 from modi_fast._models.network import pixel_costs
@@ -76,7 +76,9 @@ def gradient(
     ((1, 1), True)
     """
     options = differentiable(Options.checked(locals()))
-    pictures = read(a, "a", options), read(b, "b", options)
+    names = name_of(a, "a"), name_of(b, "b")
+    a, b = resolved(a, names[0]), resolved(b, names[1])
+    pictures = read(a, names[0], options), read(b, names[1], options)
     warn_of_likely_mistakes(pictures, options)
     value, converged, (by_a, by_b) = differentiate((a, b), pictures, options)
     if not converged:

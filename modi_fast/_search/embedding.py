@@ -51,7 +51,7 @@ def _sample(masses: Floats, width: int) -> Indices:
         return np.arange(len(masses))
     step = next(step for step in count(max(STEP, -(-len(masses) // MOST))) if math.gcd(step, width) == 1)
     lattice, enough = np.arange(0, len(masses), step), min(len(masses) // STEP, MOST)
-    heaviest = np.argpartition(masses, -enough)[-enough:]
+    heaviest = np.argsort(masses, kind="stable")[-enough:]
     is_sparse = masses[heaviest].sum() > 0.9 * masses.sum() or masses[lattice].sum() * step < masses.sum() / 2
     return heaviest if is_sparse else lattice
 

@@ -161,7 +161,7 @@ def _answers(
     size = max(1, min(int(BLOCK_SECONDS / seconds), len(missing) // (BLOCKS_PER_WORKER * workers.count)))
     tasks = ((tuple(missing[i : i + size]), part) for i in range(0, len(missing), size) for part in range(parts))
     job, arrived = SearchJob(queries, gallery, shortlists, parts, goal, options), defaultdict(list)
-    for (asked, _), answers in stack.enter_context(workers.map(job, tasks, seconds * len(missing))):
+    for (asked, _), answers in stack.enter_context(workers.map(job, tasks)):
         for query, entries in zip(asked, answers, strict=True):
             arrived[query].append(entries)
             if len(arrived[query]) == parts:

@@ -4,7 +4,7 @@ from typing import Any, Self
 
 from numpy.typing import ArrayLike, NDArray
 
-from modi_fast._base.checks import by_position
+from modi_fast._base.checks import by_position, flag
 from modi_fast._base.files import WholeFile
 from modi_fast._base.options import DEFAULT, lists_options
 from modi_fast._base.pickling import Stored
@@ -12,6 +12,7 @@ from modi_fast._base.types import Floats, Images, Indices, Method, ModelName, Pa
 from modi_fast._batch.collecting import collect, queries_for
 from modi_fast._batch.collection import Holder
 from modi_fast._batch.workers import Workers
+from modi_fast._io.reading import Reading
 from modi_fast._search import gallery_file
 from modi_fast._search.embedding import embedding
 from modi_fast._search.exact import Goal, search, stacked
@@ -30,6 +31,8 @@ class Gallery(Stored, Holder):
     labels : array (len(images),), optional
     n_jobs, progress
         As for `pdist`, here and in the methods.
+    draft : bool
+        As for `load_image`. It is recorded, and holds for queries and later images too.
     {options}
 
     Examples
@@ -49,6 +52,7 @@ class Gallery(Stored, Holder):
         *,
         n_jobs: int | None = None,
         progress: bool = False,
+        draft: bool = False,
         model: ModelName = DEFAULT.model,
         theta: float = DEFAULT.theta,
         tau: float = DEFAULT.tau,
@@ -68,7 +72,11 @@ class Gallery(Stored, Holder):
         max_iter: int | None = None,
     ) -> None:
         arguments, found = locals(), None if labels is None else by_position("labels", labels)
-        (self._items,) = collect({"images": images}, arguments, Workers(n_jobs, progress))
+        (self._items,) = collect(
+            {"images": images}, arguments, Workers(n_jobs, progress), None, Reading(draft=flag("draft", draft))
+        )
+        if draft and not self._items.reading.draft:
+            raise ValueError("the gallery was built with draft=False, which this call contradicts")
         embedding(self._items.settle())
         if found is not None:
             self._items.labels = by_position("labels", found, len(self)).copy()

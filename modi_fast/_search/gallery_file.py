@@ -18,7 +18,7 @@ from modi_fast._io.mistakes import Extents
 from modi_fast._io.reading import Reading
 from modi_fast._search import embedding
 
-VERSION = 1
+VERSION = 2
 _FORMAT = "modi-fast gallery"
 _DIGEST = 32
 
@@ -66,8 +66,8 @@ def from_arrays(arrays: Mapping[str, NDArray[Any]]) -> Collection:
     header = json.loads(arrays["header"].tobytes()) if "header" in arrays else {}
     if header.get("format") != _FORMAT:
         raise _Refused("is not a modi-fast gallery, or is damaged")
-    if header["version"] != VERSION:
-        raise _Refused(f"has format version {header['version']}, and this release reads version {VERSION}")
+    if header["version"] not in range(1, VERSION + 1):
+        raise _Refused(f"has format version {header['version']}, and this release reads up to {VERSION}")
     if unknown := set(header["options"]) - set(OPTION_NAMES):
         raise _Refused(f"has options that this release lacks: {', '.join(sorted(unknown))}")
     kept = ["shapes", "weights", "totals", "masses", "colours"]

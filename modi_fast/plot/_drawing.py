@@ -8,9 +8,12 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
 from numpy.typing import ArrayLike
 
 from modi_fast._base.options import Options
+from modi_fast._base.process_state import quiet
 from modi_fast._base.types import Floats
 from modi_fast._io.reading import Picture
 from modi_fast._io.sources import is_encoded, name_of
@@ -52,12 +55,24 @@ def rgb(image: Any, options: Options) -> Floats:
 
 
 def file_name(image: object) -> str:
-    return shortened(os.path.basename(image.name if isinstance(image, Picture) else name_of(image, "")))
+    return os.path.basename(image.name if isinstance(image, Picture) else name_of(image, ""))
 
 
 def shortened(text: object, most: int = 28) -> str:
     text = str(text).encode(errors="replace").decode()
     return text if len(text) <= most else f"{text[: most // 2 - 1]}\u2026{text[-most // 2 :]}"
+
+
+def wrapped(text: object, points: float, size: float, most_lines: int = 2) -> str:
+    """Broken into lines that fit this width, and shortened in the middle if they would be too many."""
+    text, font = str(text).encode(errors="replace").decode(), FontProperties(size=size)
+    with quiet(message="Glyph"):
+        width = text_to_path.get_text_width_height_descent(text, font, False)[0] if text else 0
+    if width <= points:
+        return text
+    letters = max(int(0.9 * len(text) * points / width), 3)
+    text = shortened(text, most_lines * letters)
+    return "\n".join(text[first : first + letters] for first in range(0, len(text), letters))
 
 
 def extent(image: Floats) -> tuple[float, float]:

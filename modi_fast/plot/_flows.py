@@ -14,11 +14,13 @@ from modi_fast._base.types import Floats, ImageLike, ModelName, Size
 from modi_fast._io.reduction import area_average
 from modi_fast._models.model import named
 from modi_fast._solver.result import Transport
-from modi_fast.plot._drawing import USUAL, extent, file_name, rgb, shortened, show
+from modi_fast.plot._drawing import USUAL, extent, file_name, rgb, room, shortened, show, wrapped
 
 _COMMODITIES = (("red", "#d62728"), ("green", "#1a9641"), ("blue", "#1f5fd6"), ("contour", "k"))
 # Fluxes under this share of the largest would only clutter the picture.
 _FAINT = 0.08
+# A title may be this many points wide, however narrow its axes.
+_TITLE = 90
 # The backdrop's strength, and its pixels along the longer side
 _PALE, _BACKDROP = 0.22, 240
 
@@ -57,10 +59,10 @@ def flows(
     if len(axes) not in (channels, channels + 2):
         raise ValueError(f"ax must hold {channels} or {channels + 2} axes for {channels} channel(s), got {len(axes)}")
     panels = axes if len(axes) == channels else axes[1:-1]
-    titles = [shortened(name) for name in names] if names else [file_name(a) or "a", file_name(b) or "b"]
+    titles = list(names) if names else [file_name(a) or "a", file_name(b) or "b"]
     for panel, image, title in zip(axes[[0, -1]], images, titles, strict=True) if len(axes) > channels else ():
         show(panel, image)
-        panel.set_title(title, parse_math=False)
+        panel.set_title(wrapped(title, max(room(panel)[0], _TITLE), USUAL + 1), fontsize=USUAL + 1, parse_math=False)
     centres, backdrop = [_centres(image, step) for image in images], _backdrop(*images)
     right, bottom = extent(backdrop)
     for channel, panel in enumerate(panels):
@@ -75,7 +77,7 @@ def flows(
     for panel in axes:
         panel.set(xlim=(0, right), ylim=(bottom, 0))
         panel.set_axis_off()
-    _explain(panels[0], *titles)
+    _explain(panels[0], *(shortened(title, 16) for title in titles))
     return axes
 
 

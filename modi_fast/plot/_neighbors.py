@@ -10,10 +10,12 @@ from modi_fast._base.types import Floats, ImageLike, Images
 from modi_fast._batch.collecting import each_image
 from modi_fast._learn.voting import encode
 from modi_fast.plot import _drawing
-from modi_fast.plot._drawing import SMALLEST, THUMBNAIL, USUAL, axes, name_ticks, shortened
+from modi_fast.plot._drawing import SMALLEST, THUMBNAIL, USUAL, axes, name_ticks
 
 # From one picture to the next, and the further gap after the query
 _PITCH, _GAP = 1.08, 0.2
+# A picture with five lines of its caption
+_HEIGHT = 1.6
 
 
 def _distances(distances: ArrayLike, count: int | None, what: str) -> Floats:
@@ -44,9 +46,10 @@ def nearest(
     values = _distances(distances, len(images), "gallery images")
     classes = None if labels is None else checks.by_position("labels", labels, len(images))
     order = np.argsort(values, kind="stable")[: checks.integer("k", k)].tolist()
-    ax, right = axes(ax, 1.6 * (len(order) + 1), 2.4), _PITCH * len(order) + _GAP + 1
-    points = _drawing.room(ax)[0] / right
-    size = min(USUAL, max(SMALLEST, points / 10))
+    ax, right = axes(ax, 1.6 * (len(order) + 1), 2.8), _PITCH * len(order) + _GAP + 1
+    across, down = _drawing.room(ax)
+    points = min(across / right, down / _HEIGHT)
+    size = min(USUAL, max(SMALLEST, points / 12))
     captions = [["query"]] + [
         [f"distance {_rounded(values[i])}", *([] if classes is None else [classes[i]])] for i in order
     ]
@@ -54,9 +57,9 @@ def nearest(
         pixels, left = _drawing.rgb(image, options), _PITCH * place + _GAP * (place > 0)
         width, height = _drawing.extent(pixels)
         _drawing.show(ax, pixels, left + (1 - width) / 2, 1 - height)
-        lines = (shortened(line, max(16, int(points / (0.6 * size)))) for line in (*caption, _drawing.file_name(image)))
+        lines = [_drawing.wrapped(line, 0.95 * points, size) for line in (*caption, _drawing.file_name(image))]
         ax.text(left + 0.5, 1.04, "\n".join(lines).strip(), ha="center", va="top", fontsize=size, parse_math=False)
-    ax.set(xlim=(0, right), ylim=(1.45, 0))
+    ax.set(xlim=(0, right), ylim=(_HEIGHT, 0))
     ax.set_axis_off()
     return ax
 

@@ -6,6 +6,7 @@ import re
 import joblib
 import numpy as np
 import pytest
+from conftest import need
 from scipy.cluster.hierarchy import linkage
 from scipy.spatial.distance import squareform
 from sklearn.neighbors import NearestNeighbors
@@ -13,7 +14,6 @@ from sklearn.neighbors import NearestNeighbors
 import modi_fast as mf
 from modi_fast._batch import collection as _collection
 from modi_fast._batch import pairwise as _pairwise
-from modi_fast._batch import workers as _workers
 from modi_fast._search import exact as _search
 
 assert_same = np.testing.assert_array_equal
@@ -27,8 +27,7 @@ def looped(crops):
 @pytest.mark.parametrize(
     ("backend", "n_jobs"), [("loky", None), ("loky", 2), ("loky", -1), ("threading", 3), ("multiprocessing", 2)]
 )
-def test_every_back_end(monkeypatch, crops, looped, backend, n_jobs):
-    monkeypatch.setattr(_workers, "THREADED_SECONDS", 0)
+def test_every_back_end(crops, looped, backend, n_jobs):
     square = squareform(looped)
     with joblib.parallel_config(backend=backend):
         assert_same(mf.pdist(crops, n_jobs=n_jobs), looped)
@@ -45,10 +44,11 @@ def test_block_size(monkeypatch, crops, looped, size):
     assert_same(mf.pdist(crops), looped)
 
 
-def test_direct_solvers_in_workers(monkeypatch, crops, solver):
-    monkeypatch.setattr(_workers, "THREADED_SECONDS", 0)
+def test_direct_solvers_in_workers(crops, solver):
     expected = [mf.distance(a, b, linear_solver=solver) for a, b in itertools.combinations(crops[:3], 2)]
-    assert_same(mf.pdist(crops[:3], n_jobs=2, linear_solver=solver), expected)
+    for backend in ("threading", "loky"):
+        with joblib.parallel_config(backend=backend):
+            assert_same(mf.pdist(crops[:3], n_jobs=2, linear_solver=solver), expected)
 
 
 def test_n_jobs_follows_parallel_config():
@@ -146,3 +146,11 @@ def test_neighbors_skip_only_where_a_bound_holds(monkeypatch, crops, options, sk
 def test_an_identical_image_is_found_below_the_bounds():
     query = np.full((5, 5, 3), 100.0)
     assert_same(mf.kneighbors([query], [query - 1e-9, query + 1e-9, query, query], 2), [[[0, 0]], [[2, 3]]])
+
+
+def test_a_polars_frame_of_paths(class_folders):
+    need("polars")
+    import polars
+
+    paths = [str(path) for path in class_folders.glob("red/*")]
+    assert_same(mf.pdist(polars.DataFrame({"path": paths})), mf.pdist(paths))

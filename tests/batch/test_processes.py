@@ -34,6 +34,7 @@ ENDLESS = """
 import itertools
 mf._batch.pairwise._missing = lambda *arguments: (range(k, k + 1) for k in itertools.cycle(range(4000)))
 """
+ON_PROCESSES = "import joblib; joblib.parallel_config(backend='loky')"
 
 
 def wait_for(condition):
@@ -62,11 +63,12 @@ def folder(tmp_path):
 
 @contextmanager
 def started(arguments, first=""):
-    """The command in a process of its own, with processes for workers however short the job."""
+    """The command in a process of its own, after the code `first`."""
     # A test runner in the background would hand down an ignored SIGINT.
     program = f"import signal, runpy, modi_fast as mf; signal.signal(2, signal.default_int_handler)\n{first}\n"
-    program += "mf._batch.workers.THREADED_SECONDS = 0; runpy.run_module('modi_fast', {}, '__main__')"
-    line = [sys.executable, "-c", program, *map(str, arguments)]
+    program += "runpy.run_module('modi_fast', {}, '__main__')"
+    # Under a limit on the size of files, Python would leave cut .pyc files for every other test to trip over.
+    line = [sys.executable, "-B", "-c", program, *map(str, arguments)]
     with subprocess.Popen(
         line, **dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE), text=True, start_new_session=True
     ) as run:
@@ -101,7 +103,8 @@ def test_a_killed_worker_is_one_line(tmp_path, folder):
 
     checkpoint = tmp_path / "run.ckpt"
     with started(
-        ["pairwise", folder, "-o", tmp_path / "o.npy", "--checkpoint", checkpoint, "-j2"], PAUSING + ENDLESS
+        ["pairwise", folder, "-o", tmp_path / "o.npy", "--checkpoint", checkpoint, "-j2"],
+        PAUSING + ENDLESS + ON_PROCESSES,
     ) as run:
         assert run.stdout.readline() == "paused\n"
         next(each for each in psutil.Process(run.pid).children() if "LokyProcess" in str(each.cmdline())).kill()
@@ -116,32 +119,33 @@ def test_a_file_size_limit_names_the_file(tmp_path, folder, jobs, name):
     limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (2500, 2500))"
     for path in sorted(folder.iterdir())[30:]:
         path.unlink()
-    # These images are large enough for joblib to share them through a file.
     with started(
         ["pairwise", folder, *files, tmp_path / name, "-j", jobs, "--size", "40x40", "--tau", 0.01], limit
     ) as run:
         errors = run.communicate(timeout=120)[1]
-    assert "Traceback" not in errors and f"error: {tmp_path / name}: " in errors.splitlines()[-1]
+    assert "Traceback" not in errors and f"error: {tmp_path / name}: " in errors.splitlines()[-1], errors
 
 
 def test_the_pool_outlives_other_joblib_calls(python):
     program = """
-import joblib, multiprocessing, numpy as np, modi_fast as mf
-mf._batch.workers.THREADED_SECONDS = 0
+import joblib, multiprocessing, signal, numpy as np, modi_fast as mf
+signal.signal(2, signal.default_int_handler)
+joblib.parallel_config(backend="loky")
 seen = set()
 for _ in range(2):
     mf.pdist(np.arange(45).reshape(5, 3, 3), n_jobs=2)
     seen |= {child.pid for child in multiprocessing.active_children()}
     joblib.Parallel(2)(joblib.delayed(abs)(k) for k in range(4))
-print(len(seen))
+is_ignored = joblib.delayed(lambda: signal.getsignal(2) == signal.SIG_IGN)
+print(len(seen), any(joblib.Parallel(2)(is_ignored() for _ in range(9))))
 """
-    assert python(program) == "2\n"
+    assert python(program) == "2 False\n"
 
 
 def test_no_hang_after_a_fork(python):
     program = """
-import multiprocessing, os, numpy as np, modi_fast as mf
-mf._batch.workers.THREADED_SECONDS = 0
+import joblib, multiprocessing, os, numpy as np, modi_fast as mf
+joblib.parallel_config(backend="loky")
 images = np.random.default_rng(0).uniform(0, 255, (5, 6, 6, 3))
 def same(_=None):
     return (mf.pdist(images, n_jobs=2, linear_solver="superlu") == expected).all()
@@ -243,13 +247,6 @@ def test_dask_finishes_after_a_worker_is_killed(monkeypatch, client, tmp_path, e
     assert killed
 
 
-def test_joblib_is_imported_only_for_processes(python):
-    program = """
-import sys, numpy as np, modi_fast as mf
-images = np.random.default_rng(0).uniform(0, 255, (6, 5, 5, 3))
-values = mf.pdist(images, n_jobs=2)
-print("joblib" in sys.modules)
-mf._batch.workers.THREADED_SECONDS = 0
-print((mf.pdist(images, n_jobs=2) == values).all(), "joblib" in sys.modules)
-"""
-    assert python(program).split() == ["False", "True", "True"]
+def test_threads_need_no_joblib(python):
+    program = "import sys, modi_fast as mf; mf.pdist([[[9]], [[5]], [[7]]], n_jobs=2); print('joblib' in sys.modules)"
+    assert python(program) == "False\n"

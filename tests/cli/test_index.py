@@ -1,6 +1,7 @@
 """The commands `index` and `neighbors`."""
 
 import json
+import os
 import shutil
 
 import numpy as np
@@ -82,3 +83,60 @@ def test_searching_within_a_folder(command, class_folders, tmp_path):
 def test_flags_may_stand_between_the_files(command, class_folders):
     query = class_folders / "red"
     assert command("neighbors", query, "-k", 2, class_folders) == command("neighbors", query, class_folders, "-k", 2)
+
+
+@pytest.mark.parametrize("name", ["CREDITS.txt", "notes.txt"])
+def test_credits_do_not_displace_class_folders(command, class_folders, tmp_path, name):
+    names = [path.relative_to(class_folders).as_posix() for path in class_folders.rglob("*.png")]
+    (class_folders / name).write_text(
+        "".join(f"{each},photo by {'AB'[k % 2]}. Person\n" for k, each in enumerate(names))
+    )
+    assert "labelled by the names of the folders" in command("index", class_folders, "-o", tmp_path / "i")[1]
+    assert set(mf.Gallery.load(tmp_path / "i").labels) == {"red", "green", "blue"}
+    (class_folders / "data.csv").write_text("".join(f"{each},{'xy'[k % 2]}\n" for k, each in enumerate(names)))
+    assert "data.csv" in command("classify", class_folders, class_folders / "red")[2]
+
+
+@pytest.mark.parametrize("link", ["symlink_to", "hardlink_to"])
+def test_a_link_is_no_duplicate(command, class_folders, tmp_path, link):
+    getattr(class_folders / "link.png", link)(class_folders / "red" / "photo 01.png")
+    if not (class_folders / "link.png").exists():
+        pytest.skip("this system makes no such links")
+    command("index", class_folders, "-o", tmp_path / "i")
+    for place in (class_folders, tmp_path / "i"):
+        _, table, errors = command("neighbors", place, "--radius", 0)
+        assert "link.png" not in table and "link.png and red/photo 01.png" in errors
+
+
+def test_renumbered_files_are_noticed_and_not_decoded(command, tmp_path):
+    for folder, levels in (("one", (10, 100, 200)), ("two", (30, 60, 90))):
+        (tmp_path / folder).mkdir()
+        for k, level in enumerate(levels):
+            Image.new("L", (4, 4), level).save(path := tmp_path / folder / f"{k}.bmp")
+            os.utime(path, (1e9, 1e9))
+    line = "index", "-o", tmp_path / "i"
+    command(*line, tmp_path / "one")
+    for old, new in ("03", "10", "21"):
+        (tmp_path / "one" / f"{old}.bmp").rename(tmp_path / "one" / f"{new}.bmp")
+    assert "0 read, 3 kept, 0 dropped" in command(*line, tmp_path / "one")[1]
+    gallery = mf.Gallery.load(tmp_path / "i")
+    assert [
+        gallery.names[k] for k in gallery.kneighbors(sorted((tmp_path / "one").iterdir()))[1][:, 0]
+    ] == gallery.names
+    assert "3 read, 0 kept" in command(*line, tmp_path / "two")[1]
+
+
+def test_excluded_files_are_passed_over_and_remembered(command, class_folders, tmp_path):
+    shutil.copytree(class_folders / "red", class_folders / "blue" / "cache")
+    for flags in (["--exclude", "cache/", "--exclude", "red/*1.png"], []):
+        assert "indexed 14 images" in command("index", class_folders, "-o", tmp_path / "i", *flags)[1]
+    assert "15 images in 3" in command("evaluate", class_folders, "--exclude", "cache", "--splits", 1)[1]
+
+
+def test_an_index_of_version_1_is_brought_up_to_date(command, class_folders, index):
+    with np.load(index) as stored:
+        arrays = {**stored, "stamps": stored["stamps"][:, :2]}
+    with index.open("wb") as file:
+        np.savez(file, **arrays)
+    Image.new("RGB", (5, 4), "teal").save(class_folders / "red" / "photo 01.png")
+    assert "1 read, 14 kept" in command("index", class_folders, "-o", index)[1]

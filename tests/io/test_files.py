@@ -2,6 +2,7 @@
 
 import os
 import struct
+import sys
 import warnings
 import zlib
 
@@ -193,3 +194,11 @@ def test_100_megapixels_load_without_a_warning(tmp_path):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         np.testing.assert_array_equal(mf.load_image(path), np.full((15, 24, 3), 255))
+
+
+def test_a_half_imported_pillow_is_not_looked_into(monkeypatch):
+    """One thread asks what its image is while another imports the decoders."""
+    from modi_fast._io.sources import is_pillow
+
+    monkeypatch.setitem(sys.modules, "PIL.Image", type(sys)("PIL.Image"))
+    assert not is_pillow("photo.png")

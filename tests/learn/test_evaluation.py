@@ -150,3 +150,8 @@ def test_the_stronger_baselines():
     np.testing.assert_allclose(_baselines.plain_distances("root-histogram", images, len(images)), colours)
     found = _baselines.plain_distances("histogram-hog", images, len(images))
     np.testing.assert_allclose(found, colours / colours.mean() + contours / contours.mean(), rtol=0.01)
+
+
+def test_every_setting_of_a_grid_is_checked(coloured):
+    with pytest.raises(ValueError, match="needs beta <= 1"):
+        evaluate(*coloured, method="proven", beta=[1, 1.5])

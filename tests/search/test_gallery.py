@@ -66,7 +66,7 @@ def test_a_failed_add_changes_nothing(crops, saved):
 
 def test_the_file_is_plain_arrays(saved):
     with np.load(saved, allow_pickle=False) as arrays:
-        assert b'"version": 1' in arrays["header"].tobytes() and all(arrays[name].size for name in arrays)
+        assert b'"version": 2' in arrays["header"].tobytes() and all(arrays[name].size for name in arrays)
 
 
 def test_damage_anywhere_is_refused_by_name_or_harmless(crops, saved):
@@ -88,9 +88,9 @@ def test_damage_anywhere_is_refused_by_name_or_harmless(crops, saved):
 
 def test_a_later_version_is_refused(saved, tmp_path):
     with np.load(saved) as stored:
-        header = np.frombuffer(stored["header"].tobytes().replace(b'"version": 1', b'"version": 2'), "u1")
+        header = np.frombuffer(stored["header"].tobytes().replace(b'"version": 2', b'"version": 9'), "u1")
         np.savez(tmp_path / "later.npz", **{**stored, "header": header})
-    with pytest.raises(ValueError, match="format version 2"):
+    with pytest.raises(ValueError, match="format version 9"):
         mf.Gallery.load(tmp_path / "later.npz")
 
 

@@ -1,41 +1,24 @@
-"""Files that Pillow refuses although all of their picture is there."""
+"""PNG files that Pillow refuses for the length of their text."""
 
 import io
 import struct
 import zlib
 from typing import IO
 
-import numpy as np
-
 from modi_fast._io.pillow import from_opened, open_image
-from modi_fast._io.raster import Raster, ShapeCheck
+from modi_fast._io.raster import Raster, Request
 
 # Pillow's limit for one inflated chunk
 MOST_TEXT = 1 << 20
 MOST_PROFILE = 1 << 26
-END_OF_JPEG = b"\xff\xd9"
 
 
-def repaired(file: IO[bytes], check_shape: ShapeCheck, icc: bool) -> Raster | None:
-    """None if the file has some other fault."""
-
-    def decode(data: bytes, profile: bytes | None = None) -> Raster:
-        image = open_image(copy := io.BytesIO(data))
-        check_shape(image.height, image.width)
-        image.info.update({"icc_profile": profile} if profile else {})
-        return from_opened(image, copy, icc)
-
+def from_wordy_png(file: IO[bytes], request: Request) -> Raster:
     file.seek(0)
-    start = file.read(8)
-    if start.startswith(b"\x89PNG"):
-        return decode(*_without_long_text(start + file.read()))
-    if not start.startswith(b"\xff\xd8"):
-        return None
-    # The decoder makes up whatever is missing. If nothing is, no bytes before the end marker can matter.
-    data = start + file.read()
-    data = data.removesuffix(b"\xff")
-    first, second = (decode(data + filler + END_OF_JPEG) for filler in (b"", b"\xa5\x3c\x96" * 400))
-    return first if np.array_equal(first.pixels, second.pixels) else None
+    data, profile = _without_long_text(file.read())
+    image = open_image(copy := io.BytesIO(data))
+    image.info.update({"icc_profile": profile} if profile else {})
+    return from_opened(image, copy, request)
 
 
 def _inflated(data: bytes, most: int) -> bytes:
