@@ -10,9 +10,8 @@ from workloads import choose_pairs, in_new_process, memory_of_distance
 import modi_fast as mf
 from modi_fast._base.options import Options
 from modi_fast._io import samples as _samples
-from modi_fast._models import network as _network
-from modi_fast._models.model import extract, read
-from modi_fast._models.pair import compare
+from modi_fast._models.model import extract
+from modi_fast._models.pair import network_of
 from modi_fast._solver.network import count_edges
 
 
@@ -20,7 +19,7 @@ from modi_fast._solver.network import count_edges
 def test_image_size(timed, benchmark, note, paths, side):
     pairs = [[mf.load_image(path, size=(side, side)) for path in pair] for pair in choose_pairs(paths, 3)]
     features = ([extract(image, Options(), "image") for image in pair] for pair in pairs)
-    edges = sum(count_edges(_network.from_images(*pair, Options())) for pair in features)
+    edges = sum(count_edges(network_of(*pair, Options())) for pair in features)
     calls = [partial(mf.distance, *pair) for pair in pairs]
     assert min(timed("image size", calls, rounds=2 * (side > 50))) > 0
     if benchmark.stats:
@@ -67,8 +66,7 @@ def test_start_up(benchmark, note):
 
 
 def test_features_pairs(timed, benchmark, note, collection):
-    options = Options.checked({"model": "features"})
-    pairs = choose_pairs([extract(read(image, "image", options).pixels, options, "image") for image in collection], 500)
-    assert min(timed("features", [partial(compare, *pair, options) for pair in pairs]))[0] >= 0
+    (values,) = timed("features", [partial(mf.pdist, mf.Gallery(collection, model="features"))])
+    assert values.min() >= 0
     if benchmark.stats:
-        note(ms=1e3 * benchmark.stats["min"] / len(pairs))
+        note(ms=1e3 * benchmark.stats["min"] / len(values))

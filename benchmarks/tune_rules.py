@@ -19,7 +19,7 @@ import numpy as np
 
 
 def _sources_only(path: str) -> Any:
-    if "_solver" not in Path(path).parts:
+    if {"_solver", "_models"}.isdisjoint(Path(path).parts):
         raise ImportError
     return machinery.FileFinder(path, (machinery.SourceFileLoader, [".py"]))
 
@@ -31,8 +31,10 @@ import workloads  # noqa: E402
 
 import modi_fast as mf  # noqa: E402
 from modi_fast._base.options import Options  # noqa: E402
-from modi_fast._models.network import from_images  # noqa: E402
-from modi_fast._models.pair import describe_pair  # noqa: E402
+from modi_fast._models.pair import (
+    describe_pair,
+    network_of,
+)
 from modi_fast._solver.dynamics import iterate  # noqa: E402
 from modi_fast._solver.rules.convex import Convex  # noqa: E402
 from modi_fast._solver.runs import is_doubtful  # noqa: E402
@@ -79,7 +81,7 @@ def make_cases(drawn: Iterable[tuple[dict[str, Any], Any]]) -> list[Case]:
     cases = []
     for given, images in drawn:
         options = Options.checked(given)
-        network = from_images(*describe_pair(*images, options), options)
+        network = network_of(*describe_pair(*images, options), options)
         if (rule := iterate(Convex(network, options))).cost > 0 and not is_doubtful(rule):
             fine = replace(options, tol=options.tol / 30, max_iter=500, linear_solver="cg")
             cases.append(Case(network, options, iterate(Convex(network, fine)).value()))
@@ -161,7 +163,7 @@ def main() -> None:
         (module, name): value
         for module in modules
         for name, value in vars(module).items()
-        if name.isupper() and name != "USUAL_TOL" and name in (args.only or [name])
+        if name.isupper() and name not in ("USUAL_TOL", "FINE", "INFINITY") and name in (args.only or [name])
     }
     trial = Trial(photo_cases(args.images or [None], generator), awkward_cases(args.pairs, generator), best)
     lowest = trial.loss("as they are", best)

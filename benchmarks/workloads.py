@@ -20,8 +20,7 @@ from modi_fast._base.options import Options
 from modi_fast._base.types import Floats
 from modi_fast._datasets.folders import find_images
 from modi_fast._io import samples as _samples
-from modi_fast._models.network import from_images
-from modi_fast._models.pair import describe_pair
+from modi_fast._models.pair import describe_pair, network_of
 
 Pair = tuple[Floats, Floats]
 
@@ -117,7 +116,7 @@ def or_tools(pair: Pair) -> Callable[[], float]:
     from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
 
     options = Options(grayscale=True)
-    network = from_images(*describe_pair(*pair, options), options)
+    network = network_of(*describe_pair(*pair, options), options)
     hub, ground = network.n_light, network.n_light + 1 + network.n_heavy
     pixels, columns = np.delete(np.arange(ground), hub), np.arange(hub + 1, ground)
     tails = np.concatenate([network.rows, pixels, np.full_like(columns, hub)])

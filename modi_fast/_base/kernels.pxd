@@ -1,20 +1,25 @@
 # What the compiled loop sees of the kernels in src/.
 
 cimport cython
-from libc.stdint cimport int32_t
+from libc.stdint cimport int32_t, int64_t
 
 
 @cython.final
 cdef class Arena:
     cdef list blocks
+    cdef char* first  # of the newest block
     cdef char* free
-    cdef Py_ssize_t left
+    cdef char* end
+    cdef Py_ssize_t used, wanted
+    cdef bint is_scattered
 
-    cdef void* take(self, Py_ssize_t size) except NULL
+    cdef void* take(self, Py_ssize_t size) except NULL nogil
+    cdef int grow(self, Py_ssize_t size) except -1 with gil
+    cdef int rewind(self) except -1 nogil
     cdef void* take_guarded(self, Py_ssize_t size) except NULL
-    cdef double* doubles(self, Py_ssize_t count) except NULL
-    cdef float* floats(self, Py_ssize_t count) except NULL
-    cdef int32_t* integers(self, Py_ssize_t count) except NULL
+    cdef double* doubles(self, Py_ssize_t count) except NULL nogil
+    cdef float* floats(self, Py_ssize_t count) except NULL nogil
+    cdef int32_t* integers(self, Py_ssize_t count) except NULL nogil
     cdef object view(self, const void* array, shape, dtype)
 
 
@@ -25,9 +30,38 @@ cdef class History:
     cdef double* entries
     cdef Py_ssize_t room
 
+    cpdef int clear(self) noexcept nogil
     cpdef int append(self, double value) except -1 nogil
     cpdef double lowest(self, Py_ssize_t first, Py_ssize_t stop) noexcept nogil
     cpdef double spread(self, Py_ssize_t first) noexcept nogil
+
+
+cdef struct Entry:
+    double key
+    Py_ssize_t item
+
+
+@cython.final
+cdef class Heap:
+    cdef readonly Py_ssize_t count
+    cdef readonly double least
+    cdef Arena arena
+    cdef Entry* entries
+    cdef Py_ssize_t room
+
+    cpdef int push(self, double key, Py_ssize_t item) except -1 nogil
+    cpdef Py_ssize_t pop(self) except? -1 nogil
+
+
+# Work, in visits of an edge, and how much there had been at the last look for Ctrl-C
+cdef struct Meter:
+    long long work, checked_at
+
+
+cdef struct Masses:
+    Py_ssize_t size, channels
+    const double* each  # a row for each node
+    const double* totals
 
 
 @cython.final
@@ -36,9 +70,11 @@ cdef class Network:
     cdef readonly double mass  # the sum of all supplies' magnitudes
     cdef public double ground_cost, hub_cost  # of an edge to u1, and to u2
     cdef public double cost_scale  # the size of the costs that matter: at first min(tau, max C)
-    cdef public double cheapest  # no pixel edge costs less
+    cdef public double cheapest, costliest  # no pixel edge costs less, or more
     cdef public bint swapped  # whether the rows are the caller's second argument
     cdef public bint is_of_images  # whether the costs are distances between pixels
+    cdef public bint is_of_cells  # whether they are those of few cells with long descriptors
+    cdef public bint directed  # whether mass may only move towards the columns, or through u1
     cdef public object pricer  # what finds the edges that are not listed; None if all are
     cdef Arena arena, edge_arena
     cdef int32_t* start
@@ -46,8 +82,13 @@ cdef class Network:
     cdef double* cost
     cdef double* supplies
 
-    cdef int reserve(self, Py_ssize_t edges) except -1
+    cdef int set_supplies(self, Masses light, Masses heavy, double rounding) except -1 nogil
+    cdef int allot(self, Py_ssize_t n_light, Py_ssize_t n_heavy, Py_ssize_t channels) except -1 nogil
+    cdef int reserve(self, Py_ssize_t edges) except -1 nogil
     cdef void close_list(self, Py_ssize_t count) noexcept nogil
+    cpdef double highest_cost(self) noexcept nogil
+    cpdef double least_cost_over(self, double bar) noexcept nogil
+    cpdef int copy_clipped(self, Network other, double least, double most) except -1 nogil
 
 
 # Each node's parent and the edge to it, and the nodes with children before their parents. A root
@@ -91,11 +132,10 @@ cdef class Flow:
     cdef readonly Py_ssize_t n_rows, n_nodes, channels
     cdef readonly Py_ssize_t first_listed, n_slots
     cdef readonly double beta, shift
-    cdef readonly long long work
     # Set by `measure`
     cdef readonly double value, slack, drift, effective_edges
     cdef double gamma
-    cdef long long checked_at
+    cdef Meter meter
     cdef Arena arena, edge_arena
     # The live edges. weight = x / C, and ratio^2 = x^(beta - 1) g^2 is 1 at a fixed point.
     cdef Py_ssize_t room
@@ -105,6 +145,7 @@ cdef class Flow:
     cdef double* weight
     cdef double* ratio
     cdef float* velocity
+    cdef double* flux  # a row for each slot, if a rule keeps one; otherwise the potentials drive it
     # One row of `width` for each node and the ground: the channels, padded to whole packs
     cdef Py_ssize_t width
     cdef double* supply
@@ -139,8 +180,9 @@ cdef class Flow:
     cdef RevivalScratch revival
     cdef GuessScratch guess
 
-    cdef int allot_nodes(self, Py_ssize_t n, Py_ssize_t lanes) except -1
-    cdef int reserve(self, Py_ssize_t more) except -1
+    cpdef int load(self, Network network, double unit, double beta, double shift) except -1 nogil
+    cdef int allot_nodes(self, Py_ssize_t n, Py_ssize_t lanes) except -1 nogil
+    cdef int allot_edges(self, Arena arena, Py_ssize_t count, Py_ssize_t room) except -1 nogil
     cdef object table(self, const double* rows)
 
 
@@ -155,7 +197,8 @@ cdef struct Branch:
 @cython.final
 cdef class Tree:
     cdef Flow flow
-    cdef Arena arena
+    cdef public bint one_way
+    cdef bint one_way_hub
     cdef Branch* nodes
     cdef double* outflow  # scratch: the supply of each subtree
     cdef int32_t* stem  # scratch: the path that a pivot turns over
@@ -164,9 +207,117 @@ cdef class Tree:
     cdef readonly Py_ssize_t n_pixel_edges
 
 
+@cython.final
+cdef class Packed:
+    cdef readonly Py_ssize_t count
+    cdef const int64_t[:, ::1] shapes
+    cdef int64_t[::1] offsets
+    cdef const double[::1] weights
+    cdef const double[:, ::1] totals
+    cdef tuple arrays  # which own the next three
+    cdef const void* masses
+    cdef const void* descriptors
+    cdef const void* positions
+    cdef Py_ssize_t channels, features, places
+    cdef bint is_single
+
+
+cdef struct Span:
+    double low, high
+
+
+cdef struct Side:
+    Py_ssize_t size, height, width  # the width is 0 off the grid
+    Py_ssize_t features, places  # the lengths of a descriptor and of a position
+    double spacing, weight
+    Masses masses
+    # As they are packed
+    bint is_single
+    const void* descriptors
+    const void* positions
+    # A plane for each feature and then for each axis, which repeats the last node for vector loads
+    Py_ssize_t plane
+    bint has_doubles, has_singles
+    double* colours
+    float* singles
+    Span spans[4]  # of the signed sums, for up to three features
+
+
+@cython.final
+cdef class Pair:
+    cdef readonly double position_weight, colour_weight, tau
+    cdef readonly bint swapped  # whether the rows are the second signature
+    cdef readonly bint on_grids  # whether only the pixels within `reach` are compared
+    cdef readonly long long n_pairs
+    cdef readonly Py_ssize_t features
+    cdef double position, colour, offset, reach
+    cdef bint euclidean, is_single
+    cdef Packed firsts, seconds
+    cdef Py_ssize_t first, second
+    cdef Arena first_arena, second_arena, moves_arena, scratch
+    cdef float* moves  # the distances between the nodes of a grid of this shape
+    cdef Py_ssize_t moves_shape[2]
+    cdef Side sides[2]
+    cdef Side* a  # the rows
+    cdef Side* b
+    cdef Meter meter
+
+    cpdef int choose(self, Py_ssize_t first, Py_ssize_t second) except -1 nogil
+    cpdef bint order(self) noexcept nogil
+    cpdef int turn(self) noexcept nogil
+    cpdef int weigh(self, double tau) except -1 nogil
+    cpdef int supply(self, Network network) except -1 nogil
+    cpdef bint spans_grid(self) noexcept nogil
+    cpdef long long count_candidates(self) noexcept nogil
+    cpdef int trim(self, Network network, Py_ssize_t room) except -1 nogil
+
+
+# What one line of b offers a row of a: `length` pixels, from `back` before the pixel's own column
+cdef struct Window:
+    Py_ssize_t line, back, length, last_start
+    double squared_rise
+
+
+# For each node of one side. The columns' lines are padded with nodes of no mass.
+cdef struct Tally:
+    Py_ssize_t size
+    float* radius
+    float* norm  # of its masses
+    float* along  # their part along the pair's mean colour
+    float* across  # and the norm of the rest
+    float* potential
+    float* factor  # scratch: Sinkhorn's scaling
+    float* received  # scratch: a column's sum
+
+
+@cython.final
+cdef class Screen:
+    cdef readonly double highest  # or -1
+    cdef Arena arena
+    cdef bint has_costs, is_sound
+    cdef Py_ssize_t lines, width, pitch
+    cdef double mass, excess, excess_along, excess_across, most_potential
+    cdef double unit, scale  # of its masses, and of its costs
+    cdef Tally rows, columns
+    cdef float* points  # a plane of all columns for each feature
+    cdef float* own  # scratch: the features of a line of rows
+    cdef float* moves  # scratch: the costs of moves to one line, by the columns' places
+    cdef float* least  # scratch: a vector for each row of a line
+    cdef Window* windows
+    cdef int32_t* starts  # each row's first vector
+    cdef int32_t* places  # each vector's first column
+    cdef float* costs
+
+    cpdef int load(self, Pair pair, double ceiling, Py_ssize_t room) except -1 nogil
+    cdef int allot(self, Tally* side, Py_ssize_t size) except -1 nogil
+    cdef double cap(self, double hub_cost) noexcept nogil
+    cdef double finished(self, double bound) noexcept nogil
+    cpdef double radius_bound(self, double hub_cost) noexcept nogil
+    cpdef double plan_bound(self, double hub_cost, double sharpness, int rounds) except? -1 nogil
+
+
 cpdef int check_interrupt() except -1
-cpdef void end_turn() noexcept nogil
-cpdef void await_turn() noexcept nogil
+cpdef double cost_at(Flow flow, Network network) noexcept nogil
 cpdef int start_uniform(Flow flow) noexcept nogil
 cpdef int start_guessed(
     Flow flow, double scale, double sharpness, int rounds, double keep, double spare, bint priced

@@ -1,5 +1,7 @@
 """The model's and the solver's options, checked once."""
 
+import math
+import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import lru_cache
@@ -32,6 +34,15 @@ def check_reduction(size: object, pool: object) -> tuple[Size, int | None]:
             raise ValueError(f"size must be an integer or a pair (height, width), got {size!r}")
         return (checks.integer("size", size[0]), checks.integer("size", size[1])), None
     return checks.integer("size", size), None
+
+
+def check_tau(tau: object) -> float:
+    if isinstance(tau, numbers.Real) and tau == math.inf:
+        return math.inf
+    try:
+        return checks.number("tau", tau, SMALLEST_SCALE)
+    except ValueError as error:
+        raise ValueError(f"{error}; inf trims nothing") from None
 
 
 @dataclass(frozen=True)
@@ -83,7 +94,7 @@ class Options:
         return cls(
             model=checks.choice("model", given["model"], MODELS),
             theta=checks.number("theta", given["theta"], 0, 1),
-            tau=checks.number("tau", given["tau"], SMALLEST_SCALE),
+            tau=check_tau(given["tau"]),
             beta=beta,
             alpha=checks.number("alpha", given["alpha"], 0),
             sigma=checks.number("sigma", given["sigma"], 0, LARGEST_SIGMA),
@@ -143,7 +154,7 @@ model : {"paper", "modi-flows", "lab", "features"}
 theta : float in [0, 1]
     The weight of colour, against position, in an edge's cost.
 tau : float > 0
-    Edges that cost this much are trimmed, and no mass pays more.
+    Edges that cost this much are trimmed, and no mass pays more. With inf, none is trimmed.
 beta : float in (0, 2)
     Below 1 the flux spreads over many paths; above 1 it gathers, and the value is a local minimum.
 alpha : float >= 0

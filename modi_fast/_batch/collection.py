@@ -9,18 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from modi_fast._base import kernels
 from modi_fast._base.options import Options
 from modi_fast._base.types import Indices
 from modi_fast._io.mistakes import NO_EXTENTS, Extents
 from modi_fast._io.reading import USUAL_READING, Picture, Reading
 from modi_fast._models.model import extract, named
-from modi_fast._models.nodes import Nodes, check_channels
+from modi_fast._models.nodes import Arrays, Nodes, check_channels, pack, packed
 
 # Images that are packed, or queued for a thread, at a time
 BATCH = 64
-# Unpacking an image takes a tenth of a small pair's time, so images stay unpacked up to this many values.
-UNPACKED = 1 << 23
-_FOR_EACH_NODE = ("masses", "colours")
+_FOR_EACH_NODE = ("masses", "colours", "positions")
 
 
 class Described(NamedTuple):
@@ -36,16 +35,8 @@ def describe(picture: Picture, options: Options) -> Described:
     return Described(replace(picture, pixels=np.empty(0)), nodes, digest.digest())
 
 
-def _packed(images: Sequence[Nodes], options: Options) -> dict[str, NDArray[Any]]:
-    masses = [image.masses for image in images] or [np.empty((0, 1))]
-    descriptors, precision = [image.descriptors for image in images] or masses, named(options.model).precision
-    return {
-        "shapes": np.array([image.shape for image in images], np.int64).reshape(-1, 2),
-        "weights": np.array([image.weight for image in images], np.float64),
-        "totals": np.array([image.totals for image in images]).reshape(-1, masses[0].shape[1]),
-        "masses": np.concatenate(masses, dtype=precision),
-        "colours": np.concatenate(descriptors, dtype=precision),
-    }
+def _packed(items: Sequence[Nodes], options: Options) -> Arrays:
+    return pack(items, named(options.model).precision)
 
 
 @dataclass(eq=False)
@@ -53,8 +44,7 @@ class Collection:
     """A sequence of `Nodes`, with what is needed to read further images alike. Workers get only its arrays."""
 
     options: Options
-    # `masses` and `colours`, the descriptors, have a row for each node, and all others one for each image.
-    arrays: dict[str, NDArray[Any]]
+    arrays: Arrays  # those of `pack`, and any others with a row for each image
     names: list[str] = field(default_factory=list)
     digests: list[bytes] = field(default_factory=list)
     labels: NDArray[Any] | None = None
@@ -66,7 +56,7 @@ class Collection:
     pictures: list[Picture] = field(default_factory=list)
     # What has been worked out from the arrays, and is dropped when they grow
     derived: dict[Any, Any] = field(default_factory=dict)
-    _room: dict[str, NDArray[Any]] = field(default_factory=dict, init=False)
+    _room: Arrays = field(default_factory=dict, init=False)
 
     @classmethod
     def of(
@@ -112,7 +102,7 @@ class Collection:
     def offsets(self) -> Indices:
         """Each image's first node, and then the number of all."""
         if "offsets" not in self.derived:
-            self.derived["offsets"] = np.concatenate([[0], np.cumsum(self.arrays["shapes"].prod(axis=1))])
+            self.derived["offsets"] = np.concatenate([[0], np.cumsum(self.arrays["shapes"].clip(1).prod(axis=1))])
         return self.derived["offsets"]  # type: ignore[no-any-return]
 
     @property
@@ -123,19 +113,14 @@ class Collection:
     def digest(self) -> str:
         return hashlib.sha256(b"".join(self.digests)).hexdigest()
 
-    def __getitem__(self, index: int) -> Nodes:
-        nodes: Nodes | None = self.derived.get(index)
-        if nodes is None:
-            nodes = self.unpack(index)
-            if len(self.derived) * (nodes.masses.size + nodes.descriptors.size + 256) < UNPACKED:
-                self.derived[index] = nodes
-        return nodes
+    @property
+    def packed(self) -> kernels.Packed:
+        if "packed" not in self.derived:
+            self.derived["packed"] = packed(self.arrays)
+        return self.derived["packed"]  # type: ignore[no-any-return]
 
-    def unpack(self, index: int) -> Nodes:
-        arrays, (first, stop) = self.arrays, self.offsets[index : index + 2].tolist()
-        masses, descriptors = (np.asarray(arrays[name][first:stop], np.float64) for name in _FOR_EACH_NODE)
-        height, width = arrays["shapes"][index].tolist()
-        return Nodes((height, width), masses, descriptors, arrays["totals"][index], float(arrays["weights"][index]))
+    def __getitem__(self, index: int) -> Nodes:
+        return Nodes(*self.packed.item(index))
 
     def copy(self, options: Options) -> "Collection":
         """One that shares the arrays, and that later additions to this one leave alone."""
@@ -163,7 +148,7 @@ class Collection:
         self.labels = None if labels is None else labels.copy()
         self.extents = self.extents.including([other.settle().extents])
 
-    def _append(self, arrays: dict[str, NDArray[Any]], expected: int = 0) -> None:
+    def _append(self, arrays: Arrays, expected: int = 0) -> None:
         """Leave room for as many images again, or for `expected` in all. It costs no memory until it is filled."""
         count, self.derived = len(self), {}
         if not (count or expected):

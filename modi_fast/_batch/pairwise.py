@@ -16,16 +16,17 @@ from modi_fast._batch.collection import Collection
 from modi_fast._batch.reporting import progress_bar, warn_of_unconverged
 from modi_fast._batch.resuming import Resumed, Run
 from modi_fast._batch.workers import Workers
+from modi_fast._models.blocks import fill
+from modi_fast._models.comparing import Comparer
 from modi_fast._models.nodes import Nodes
-from modi_fast._models.pair import compare
 
 # A block's work is long beside the cost of handing it out, and short enough for Ctrl-C and for the checkpoint.
 BLOCK_SECONDS = 0.12
 # Small jobs are cut finer, so that the workers finish together, and a checkpoint or a bar keeps up.
 BLOCKS_PER_WORKER = 8
 
-# A distance and whether it converged. Any but `compare` gives checkpoints its `str`.
-Measure = Callable[[Nodes, Nodes, Options], tuple[float, bool]]
+# Another distance than ours, and whether it converged. It gives checkpoints its `str`.
+Measure = Callable[[Nodes, Nodes, Options], tuple[float, bool]] | None
 
 
 @lists_options
@@ -128,7 +129,7 @@ class PairJob:
     rows: Collection
     columns: Collection | None
     options: Options
-    measure: Measure = compare
+    measure: Measure = None
 
     def __len__(self) -> int:
         return math.comb(len(self.rows), 2) if self.columns is None else len(self.rows) * len(self.columns)
@@ -137,7 +138,7 @@ class PairJob:
     def seconds(self) -> float:
         """A guess at a pair's time."""
         columns = self.rows if self.columns is None else self.columns
-        slowness = 1 if self.measure is compare else 30
+        slowness = 1 if self.measure is None else 30
         return pair_seconds(self.rows.mean_nodes, columns.mean_nodes, self.options) * slowness
 
     def pair(self, index: int) -> tuple[int, int]:
@@ -151,17 +152,21 @@ class PairJob:
     def __call__(self, block: range) -> tuple[Floats, NDArray[np.bool_]]:
         columns = self.rows if self.columns is None else self.columns
         values, converged = np.empty(len(block)), np.empty(len(block), bool)
-        (i, j), stop = self.pair(block.start), len(columns)
-        for place in range(len(block)):
-            values[place], converged[place] = self.measure(self.rows[i], columns[j], self.options)
-            i, j = (i, j + 1) if j + 1 < stop else (i + 1, i + 2 if self.columns is None else 0)
+        if self.measure is None:
+            comparer = Comparer(self.rows.packed, columns.packed, self.options)
+            fill(
+                comparer, *self.pair(block.start), len(columns), self.columns is None, values, converged.view(np.uint8)
+            )
+        else:
+            for place, (i, j) in enumerate(map(self.pair, block)):
+                values[place], converged[place] = self.measure(self.rows[i], columns[j], self.options)
         return values, converged
 
 
 def pair_seconds(rows: float, columns: float, options: Options) -> float:
     """A guess at the time for two images of so many pixels."""
     is_slow = options.linear_solver in ("umfpack", "superlu") or options.method != "accelerated" or options.tol < 1e-4
-    return (1e-4 + 4e-9 * rows * columns) * (10 if is_slow else 1)
+    return (3e-5 + 4e-9 * rows * columns) * (10 if is_slow else 1)
 
 
 def block_size(job: PairJob, least_blocks: int) -> int:
@@ -176,16 +181,16 @@ def _missing(values: Floats, size: int) -> Iterator[range]:
             yield range(start + first, start + stop)
 
 
-def matrix_run(sides: list[Collection], measure: Measure = compare) -> Run:
+def matrix_run(sides: list[Collection], measure: Measure = None) -> Run:
     shape = (math.comb(len(sides[0]), 2),) if len(sides) == 1 else (len(sides[0]), len(sides[1]))
-    return Run(sides, sides[0].options, shape, {} if measure is compare else {"measure": str(measure)})
+    return Run(sides, sides[0].options, shape, {} if measure is None else {"measure": str(measure)})
 
 
 def distances(
     sides: list[Collection],
     workers: Workers,
     checkpoint: PathLike | None = None,
-    measure: Measure = compare,
+    measure: Measure = None,
 ) -> Floats:
     """The result of `pdist` for one side, or of `cdist` for two."""
     run, options = matrix_run(sides, measure), sides[0].options

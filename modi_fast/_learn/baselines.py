@@ -14,6 +14,7 @@ from modi_fast._base.types import Floats
 from modi_fast._io.reduction import area_average
 from modi_fast._models.network import dense_costs
 from modi_fast._models.nodes import Nodes
+from modi_fast._models.pair import comparer_of
 
 # The paper's threshold for Sinkhorn's error in the marginals
 STOP = 0.01
@@ -41,7 +42,8 @@ class Sinkhorn:
         return f"Sinkhorn(epsilon={self.epsilon!r})"
 
     def __call__(self, a: Nodes, b: Nodes, options: Options) -> tuple[float, bool]:
-        if a.heavier_than(b):
+        (comparer := comparer_of(a, b, options)).choose(0, 1, options.tau)
+        if comparer.pair.swapped:
             a, b = b, a
         costs = np.minimum(dense_costs(a, b, options), options.tau)
         channels = [self._channel(g, h, costs, options) for g, h in zip(a.masses.T, b.masses.T, strict=True)]
@@ -49,7 +51,7 @@ class Sinkhorn:
 
     def _channel(self, g: Floats, h: Floats, costs: Floats, options: Options) -> tuple[float, bool]:
         if not (g.any() and h.any()):
-            return options.tau * bool(g.any() or h.any()), True
+            return (options.tau if options.tau < np.inf else costs.max()) * bool(g.any() or h.any()), True
         if not (g.all() and h.all()):
             g, h, costs = g[g > 0], h[h > 0], costs[np.ix_(g > 0, h > 0)]
         g, h = g / g.sum(), h / h.sum()

@@ -18,7 +18,6 @@ from modi_fast._batch.workers import Workers
 from modi_fast._io.reading import Picture
 from modi_fast._learn import baselines
 from modi_fast._models.nodes import check_channels
-from modi_fast._models.pair import compare
 from modi_fast._search.exact import Goal, search, search_run, stacked
 from modi_fast._solver import linear
 
@@ -85,7 +84,7 @@ class Metrics:
             check_channels(training[0], test[0], training.names[0], test.names[0])
         if not PARAMETERS[metric]:
             return baselines.plain_distances(metric, [picture.pixels for picture in self.pictures], count)
-        measure: Measure = baselines.Sinkhorn(setting["epsilon"]) if "epsilon" in setting else compare
+        measure: Measure = baselines.Sinkhorn(setting["epsilon"]) if "epsilon" in setting else None
 
         def between(*sides: Collection) -> Floats:
             checkpoint = self._checkpoint(metric, matrix_run(list(sides), measure))
@@ -96,7 +95,7 @@ class Metrics:
         matrix = np.zeros((len(self.pictures), count))
         if self.needs_training:
             matrix[:count] = squareform(between(training))
-        if self.nearest is None or measure is not compare:
+        if self.nearest is None or measure is not None:
             matrix[count:] = between(test, training)
         else:
             goal, matrix[count:] = Goal.nearest(self.nearest), np.inf

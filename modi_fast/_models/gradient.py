@@ -1,7 +1,7 @@
 """The derivative of the distance by each image's values, from one finished run.
 
 By the envelope theorem the optimal flux may be held fixed: dJ/dS is Gamma times the potentials, and dJ/dC_e is
-||P_e|| ** Gamma. The rest is the chain rule, back through `from_images`, `extract` and `read`.
+||P_e|| ** Gamma. The rest is the chain rule, back through the costs, `extract` and `read`.
 """
 
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ from modi_fast._io.reduction import area_average
 from modi_fast._io.sources import is_encoded, name_of, resolved
 from modi_fast._models.filters import luma_weights
 from modi_fast._models.model import Model, extract, named, read
-from modi_fast._models.network import pixel_costs
+from modi_fast._models.network import priced
 from modi_fast._models.nodes import Nodes, check_channels
 from modi_fast._models.pair import run_pair
 from modi_fast._solver.linear import require
@@ -133,7 +133,7 @@ def differentiate(
         return 0.0, True, [_in_given_terms(np.zeros(pictures[0].pixels.shape), image, options) for image in images]
     found, order = sensitivity(rule), -1 if rule.network.swapped else 1
     light, heavy = sides[::order]
-    costs = pixel_costs(light, heavy, options, options.tau)
+    costs = priced(light, heavy, options, options.tau)
 
     def pulled_back(masses: list[Floats], *edges: Any) -> list[Floats]:
         by_masses, by_colours = masses[::order], kernels.descriptor_gradients(costs, *edges)[::order]
@@ -146,7 +146,7 @@ def differentiate(
     by_kept = named(options.model).prices_hub_by_kept
     if not is_trimmed or (by_kept and rule.network.hub_cost < options.alpha * options.tau):
         # u2's edges are priced by the costliest pixel edge.
-        ends = np.array(costs.highest_pair(), np.int32).reshape(2, 1)
+        ends = np.array(costs.survey()[2:], np.int32).reshape(2, 1)
         of_highest = pulled_back([0 * each for each in found.masses], *ends, np.ones(1))
         # If others are trimmed, it lies just under tau and gives way to the next at the least change. J is then a
         # sawtooth whose derivatives cancel, so the gradient is made to leave that edge's cost alone.

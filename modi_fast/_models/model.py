@@ -57,8 +57,8 @@ class Model:
         """The cost of the longest move."""
         return (1 - options.theta) * self.span
 
-    def costs(self, a: Nodes, b: Nodes, options: Options, tau: float) -> kernels.PixelCosts:
-        return kernels.PixelCosts(a.grid, b.grid, self.position_weight(options), options.theta, tau, self.is_euclidean)
+    def pair(self, options: Options) -> kernels.Pair:
+        return kernels.Pair(self.position_weight(options), options.theta, kernels.COST_OFFSET, self.is_euclidean)
 
 
 @cache
@@ -91,4 +91,4 @@ def extract(image: Floats, options: Options, name: str) -> Nodes:
     if options.normalize and weight > 0:
         masses = (masses / weight).astype(model.precision).astype(np.float64)
         totals, _ = kernels.channel_totals(masses)
-    return Nodes((height, width), masses, descriptors, totals, weight)
+    return Nodes((height, width), masses, descriptors, totals, weight, masses[:, :0])

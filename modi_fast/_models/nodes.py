@@ -1,41 +1,49 @@
 """A signature as the solver needs it: the nodes of one side of a network."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from modi_fast._base import kernels
 from modi_fast._base.types import Floats
 from modi_fast._io.mistakes import MOVE_CHANNELS
 
+Arrays = dict[str, NDArray[Any]]
 
-@dataclass(eq=False, slots=True)
-class Nodes:
-    """Masses and descriptors on a grid."""
+
+class Nodes(NamedTuple):
+    """Masses and descriptors on a grid or, with a shape of (n, 0), at any `positions`."""
 
     shape: tuple[int, int]
     masses: Floats  # (nodes, M), after any normalization
     descriptors: Floats  # (nodes, features)
     totals: Floats  # (M,), the sum of `masses` over the nodes
     weight: float  # the sum of all masses before normalization
-    grid: kernels.Grid = field(init=False)
-    supply: kernels.Masses = field(init=False)
+    positions: Floats  # (nodes, axes); with no axes on a grid
 
-    def __post_init__(self) -> None:
-        self.grid = kernels.Grid(kernels.padded_planes(self.descriptors), *self.shape)
-        self.supply = kernels.Masses(self.masses, self.totals)
 
-    def content(self) -> tuple[tuple[int, int], bytes, bytes]:
-        return self.shape, self.masses.tobytes(), self.descriptors.T.tobytes()
+def pack(items: Sequence[Nodes], precision: type[np.floating[Any]] = np.float64) -> Arrays:
+    """`masses`, `colours` (the descriptors) and any `positions` have a row for each node, the rest for each item."""
+    masses = [item.masses for item in items] or [np.empty((0, 1))]
+    arrays = {
+        "shapes": np.array([item.shape for item in items], np.int64).reshape(-1, 2),
+        "weights": np.array([item.weight for item in items], np.float64),
+        "totals": np.array([item.totals for item in items]).reshape(-1, masses[0].shape[1]),
+        "masses": np.concatenate(masses, dtype=precision),
+        "colours": np.concatenate([item.descriptors for item in items] or masses, dtype=precision),
+    }
+    if axes := max((item.positions.shape[1] for item in items), default=0):
+        positions = [item.positions if item.positions.size else np.zeros((len(item.masses), axes)) for item in items]
+        arrays["positions"] = np.concatenate(positions, dtype=precision)
+    return arrays
 
-    def same_as(self, other: "Nodes") -> bool:
-        return self.weight == other.weight and self.content() == other.content()
 
-    def heavier_than(self, other: "Nodes") -> bool:
-        """A strict order on different images, so that argument order never matters."""
-        if self.weight != other.weight:
-            return self.weight > other.weight
-        return self.content() > other.content()
+def packed(arrays: Arrays) -> kernels.Packed:
+    masses = arrays["masses"]
+    positions = arrays["positions"] if "positions" in arrays else np.empty((len(masses), 0), masses.dtype)
+    return kernels.Packed(arrays["shapes"], arrays["weights"], arrays["totals"], masses, arrays["colours"], positions)
 
 
 def check_channels(a: Nodes, b: Nodes, first: str, second: str) -> None:
@@ -58,4 +66,4 @@ def halved(image: Nodes) -> Nodes:
     masses = sums(np.pad(image.masses.reshape(height, width, -1), odd))
     descriptors = sums(np.pad(image.descriptors.reshape(height, width, -1), odd, "edge")) / 4
     shape = (height + 1) // 2, (width + 1) // 2
-    return Nodes(shape, masses, np.ascontiguousarray(descriptors), image.totals, image.weight)
+    return Nodes(shape, masses, np.ascontiguousarray(descriptors), image.totals, image.weight, masses[:, :0])

@@ -1,18 +1,19 @@
 """The distance between two images."""
 
-import math
+import numpy as np
 
+from modi_fast._base.kernels import Network
 from modi_fast._base.options import DEFAULT, Options, lists_options
 from modi_fast._base.types import ImageLike, Method, ModelName, Size, SolverName
 from modi_fast._io.reading import warn_of_likely_mistakes
-from modi_fast._models.model import extract, read
-from modi_fast._models.network import from_images
-from modi_fast._models.nodes import Nodes, check_channels
+from modi_fast._models.blocks import fill
+from modi_fast._models.comparing import Comparer
+from modi_fast._models.model import extract, named, read
+from modi_fast._models.nodes import Nodes, check_channels, pack, packed
 from modi_fast._solver.linear import require
 from modi_fast._solver.network import count_edges
 from modi_fast._solver.result import Transport, checked, from_run, identity, warn_of_cap
 from modi_fast._solver.rules.rule import Rule
-from modi_fast._solver.runs import run
 
 
 @lists_options
@@ -67,7 +68,7 @@ def distance(
     12.5
     """
     options = Options.checked(locals())
-    value, converged = compare(*describe_pair(a, b, options), options)
+    value, converged = compare(comparer_of(*describe_pair(a, b, options), options))
     if not converged:
         warn_of_cap(options)
     return value
@@ -111,7 +112,7 @@ def transport(
     options = Options.checked(locals())
     first, second = describe_pair(a, b, options)
     if (rule := run_pair(first, second, options)) is None:
-        return identity(first.masses, count_edges(from_images(first, second, options)), options)
+        return identity(first.masses, count_edges(network_of(first, second, options)), options)
     return checked(from_run(rule), options)
 
 
@@ -124,12 +125,27 @@ def describe_pair(a: object, b: object, options: Options) -> tuple[Nodes, Nodes]
     return first, second
 
 
-def run_pair(a: Nodes, b: Nodes, options: Options, ceiling: float = math.inf) -> Rule | None:
-    """A finished run, or None for identical images, which are at distance 0."""
-    return None if a.same_as(b) else run(from_images(a, b, options), options, ceiling)
+def comparer_of(a: Nodes, b: Nodes, options: Options) -> Comparer:
+    """They are its signatures 0 and 1."""
+    both = packed(pack([a, b], named(options.model).precision))
+    return Comparer(both, both, options)
 
 
-def compare(a: Nodes, b: Nodes, options: Options, ceiling: float = math.inf) -> tuple[float, bool]:
-    """The distance, and whether its run converged. One over `ceiling` may be given as infinite."""
-    rule = run_pair(a, b, options, ceiling)
-    return (0.0, True) if rule is None else (rule.value(), rule.converged)
+def network_of(a: Nodes, b: Nodes, options: Options) -> Network:
+    comparer = comparer_of(a, b, options)
+    comparer.choose(0, 1, options.tau)
+    comparer.connect()
+    return comparer.network
+
+
+def compare(comparer: Comparer) -> tuple[float, bool]:
+    """The distance of signatures 0 and 1, and whether its run converged."""
+    values, converged = np.empty(1), np.empty(1, np.uint8)
+    fill(comparer, 0, 1, 2, False, values, converged)
+    return float(values[0]), bool(converged[0])
+
+
+def run_pair(a: Nodes, b: Nodes, options: Options) -> Rule | None:
+    """A finished run, or None for identical signatures, which are at distance 0."""
+    compare(comparer := comparer_of(a, b, options))
+    return comparer.runner.rule if comparer.differ else None

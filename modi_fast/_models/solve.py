@@ -5,22 +5,14 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from modi_fast._base.kernels import Network
 from modi_fast._base.options import DEFAULT, Options
 from modi_fast._base.types import Method, ModelName, SolverName
 from modi_fast._models.model import named
 from modi_fast._solver.linear import require
 from modi_fast._solver.network import check_problem, from_costs, warn_of_trimming
 from modi_fast._solver.result import Transport, checked, from_run, is_near_bound
-from modi_fast._solver.rules.rule import Rule
 from modi_fast._solver.runs import run
 
-# The rules resolve costs down to this share of the network's scale. A run whose mass paid less on average is
-# repeated at a scale of HEADROOM times what it paid.
-RESOLVED = 1e-3
-HEADROOM = 10
-# Each repeat gains two powers of ten or more, and costs span 200.
-REPEATS = 100
 # A value with a bound under this share of it is sought again by the proving rule.
 DOUBTED = 0.9
 
@@ -73,27 +65,11 @@ def solve(
     problem = check_problem(G, H, C, ("G", "H", "C"))
     network = from_costs(problem, options, named(options.model).prices_hub_by_kept)
     warn_of_trimming(network, problem.C, options, "tau")
-    rule = _run_at_its_scale(network, options)
+    rule = run(network, options)
     result = from_run(rule)
     if options.method == "accelerated" and rule.converged and not is_near_bound(result, DOUBTED):
         # Stalling in another way, the second run may still have the better value or bound.
-        proven = from_run(_run_at_its_scale(network, replace(options, method="proven")))
+        proven = from_run(run(network, replace(options, method="proven")))
         bound = max(result.lower_bound or 0.0, proven.lower_bound or 0.0)
         result = replace(min(result, proven, key=lambda each: each.value), lower_bound=bound, converged=True)
     return checked(result, options)
-
-
-def _run_at_its_scale(network: Network, options: Options) -> Rule:
-    """The highest cost says little about those that are paid."""
-    best = rule = run(network, options)
-    # Under this scale every cost but 0 is expensive already.
-    least = min(network.costs[network.costs > 0].min(initial=network.ground_cost), network.hub_cost or options.tau)
-    for _ in range(REPEATS):
-        paid = min(rule.cost, rule.value() / rule.unit**rule.gamma) / rule.flow.n_nodes
-        if paid == 0 or max(paid, least * RESOLVED) >= RESOLVED * network.cost_scale:
-            break
-        network.cost_scale = max(HEADROOM * paid, least)
-        rule = run(network, options)
-        best = rule if rule.value() <= best.value() * (1 + options.tol) else best
-    network.cost_scale = best.scale
-    return best

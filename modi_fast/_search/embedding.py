@@ -34,7 +34,7 @@ def embedding(images: Collection) -> NDArray[np.float32]:
     if "embedding" not in images.arrays:
         vectors = np.empty((len(images), 2 * FREQUENCIES + images.arrays["totals"].shape[1]), np.float32)
         for index in range(len(images)):
-            vectors[index] = _embed(images.unpack(index), images.options)
+            vectors[index] = _embed(images[index], images.options)
         images.arrays["embedding"] = vectors
     return images.arrays["embedding"]
 

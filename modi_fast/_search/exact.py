@@ -1,7 +1,5 @@
 """The search for neighbours, which skips the candidates that a proven lower bound rules out."""
 
-import bisect
-import heapq
 import math
 from collections import defaultdict
 from collections.abc import Iterator
@@ -10,7 +8,7 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from modi_fast._base import checks, kernels
+from modi_fast._base import checks
 from modi_fast._base.options import Options
 from modi_fast._base.types import Floats, Indices, PathLike
 from modi_fast._batch.checkpoint import Block, Checkpoint
@@ -19,8 +17,8 @@ from modi_fast._batch.pairwise import BLOCK_SECONDS, BLOCKS_PER_WORKER, pair_sec
 from modi_fast._batch.reporting import progress_bar, warn_of_unconverged
 from modi_fast._batch.resuming import Resumed, Run
 from modi_fast._batch.workers import Workers
-from modi_fast._models.pair import compare
-from modi_fast._models.screening import excess_bounds, has_bounds, screen
+from modi_fast._models.blocks import best_first
+from modi_fast._models.comparing import Comparer, excess_bounds, has_bounds
 from modi_fast._search.shortlist import pick
 from modi_fast._solver.linear import require
 
@@ -28,8 +26,6 @@ from modi_fast._solver.linear import require
 QUERIES_PER_WORKER = 2
 # The share of a solve's time that a candidate takes on average, where there are bounds
 SCREENED = 0.1
-# What is next for a candidate
-_ROUGH, _TIGHT, _SOLVE = range(3)
 
 Entry = tuple[float, int, bool]  # a distance, the candidate, and whether its run converged
 Task = tuple[tuple[int, ...], int]  # some queries, and which part of their candidates
@@ -53,12 +49,6 @@ class Goal:
         most = None if shortlist is None else checks.integer("shortlist", shortlist)
         return cls(None, checks.number("radius", radius, 0, math.inf), most)
 
-    def limit(self, entries: list[Entry]) -> float:
-        """No candidate further away than this can join these, which are sorted."""
-        if self.k is None:
-            return self.radius or 0.0
-        return entries[self.k - 1][0] if len(entries) >= self.k else math.inf
-
 
 @dataclass(frozen=True)
 class SearchJob:
@@ -71,39 +61,30 @@ class SearchJob:
     goal: Goal
     options: Options
 
+    @property
+    def _rows(self) -> Collection:
+        return self.gallery if self.queries is None else self.queries
+
     def __call__(self, task: Task) -> list[list[Entry]]:
-        return [self._search(query, self._candidates(query)[task[1] :: self.parts]) for query in task[0]]
+        comparer = Comparer(self._rows.packed, self.gallery.packed, self.options)
+        return [self._search(comparer, query, self._candidates(query)[task[1] :: self.parts]) for query in task[0]]
 
     def _candidates(self, query: int) -> Indices:
         if self.shortlists is not None:
             return np.asarray(self.shortlists[query])
-        every = np.arange(len(self.gallery))
+        every = np.arange(len(self.gallery), dtype=np.int64)
         return np.delete(every, query) if self.queries is None else every
 
-    def _search(self, index: int, candidates: Indices) -> list[Entry]:
-        """Those that meet the goal, and any others whose runs did not converge.
-
-        The candidate with the lowest bound is always next. It gets a better bound, and at last is solved.
-        """
-        query, options = (self.gallery if self.queries is None else self.queries)[index], self.options
-        bounds, first = np.zeros(len(candidates)), _SOLVE
-        if has_bounds(options):
-            bounds, first = excess_bounds(query, self.gallery.arrays["totals"][candidates], options), _ROUGH
-        queue = [(bound, first, each) for bound, each in zip(bounds.tolist(), candidates.tolist(), strict=True)]
-        heapq.heapify(queue)
-        entries: list[Entry] = []
-        limit = self.goal.limit(entries)
-        while queue and queue[0][0] <= limit:
-            bound, stage, candidate = heapq.heappop(queue)
-            kernels.check_interrupt()
-            if stage == _SOLVE:
-                value, converged = compare(query, self.gallery[candidate], options, limit)
-                bisect.insort(entries, (value, candidate, converged))
-                limit = self.goal.limit(entries)
-            else:
-                bound = max(bound, screen(query, self.gallery[candidate], options, stage == _TIGHT))
-                heapq.heappush(queue, (bound, stage + 1, candidate))
-        return [entry for entry in entries if entry[0] <= limit or not entry[2]]
+    def _search(self, comparer: Comparer, query: int, candidates: Indices) -> list[Entry]:
+        """Those that meet the goal, and any others whose runs did not converge."""
+        screens, bounds = has_bounds(self.options), np.zeros(len(candidates))
+        if screens:
+            bounds = excess_bounds(self._rows[query], self.gallery.arrays["totals"][candidates], self.options)
+        values, converged = np.full(len(candidates), np.nan), np.ones(len(candidates), np.uint8)
+        limit = math.inf if self.goal.radius is None else self.goal.radius
+        limit = best_first(comparer, query, candidates, bounds, screens, self.goal.k or 0, limit, values, converged)
+        kept = (values <= limit) | (converged == 0)
+        return list(zip(values[kept].tolist(), candidates[kept].tolist(), converged[kept].tolist(), strict=True))
 
 
 def search_run(queries: Collection | None, gallery: Collection, goal: Goal) -> Run:

@@ -77,7 +77,7 @@ def _certify(rule: Rule) -> float:
     lengths = costs
     if rule.beta < 1:
         x, live, first = np.zeros(len(costs)), rule.conductivity(), flow.first_listed
-        x[:first], x[first + rule.listed_places()] = live[:first], live[first:]
+        x[:first], x[first + kernels.listed_places(flow)] = live[:first], live[first:]
         lengths = _lengths(rule, costs, x)
     potentials = flow.potentials[:, : flow.channels].copy()
     supply, best, unlisted = network.supply / rule.unit, 0.0, 0.0

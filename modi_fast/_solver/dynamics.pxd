@@ -1,4 +1,4 @@
-from modi_fast._base cimport kernels
 from modi_fast._solver.rules.rule cimport Rule
 
+cpdef int converge(Rule rule) except -1 nogil
 cpdef Rule iterate(Rule rule)

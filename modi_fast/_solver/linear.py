@@ -32,12 +32,17 @@ def require(name: SolverName) -> None:
 class LinearSolver:
     """Warm-started conjugate gradients, or a direct solver. "auto" changes to the second if the first stall."""
 
-    def __init__(self, name: SolverName, flow: kernels.Flow, scale: float) -> None:
-        self._flow, self._name, self._stiff = flow, name, STIFF * scale
-        self._is_direct = name not in ("auto", "cg")
-        self._may_factorize = name == "auto" and flow.n_nodes <= MOST_FACTORIZED
+    def __init__(self, name: SolverName, flow: kernels.Flow) -> None:
+        self._flow, self._name = flow, name
+        self._is_always_direct, self._is_auto = name not in ("auto", "cg"), name == "auto"
         self._direct: Any = None
-        self._is_first, self._use_forest, self._caution = True, False, 1.0
+
+    def reset(self, scale: float) -> int:
+        """Call this when the flow has been loaded."""
+        self._is_direct, self._stiff = self._is_always_direct, STIFF * scale
+        self._may_factorize = self._is_auto and self._flow.n_nodes <= MOST_FACTORIZED
+        self._is_first, self._use_forest, self._caution, self._has_factorized = True, False, 1.0, False
+        return 0
 
     def solve(self, tolerance: float) -> int:
         """Set an assembled flow's potentials, so that the error's energy is under `tolerance`."""
@@ -64,10 +69,10 @@ class LinearSolver:
         return kernels.conjugate_gradients(self._flow, True, tolerance, limit) <= limit
 
     def _factorize(self) -> int:
-        if self._direct is None:
+        if not self._has_factorized:
             from modi_fast._solver.direct import make_direct
 
-            self._direct = make_direct(self._name, self._flow)
+            self._direct, self._has_factorized = make_direct(self._name, self._flow), True
         kernels.check_interrupt()
         self._direct.solve()
         return 0

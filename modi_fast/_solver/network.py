@@ -1,5 +1,6 @@
 """From two sets of masses and their costs to the transport network."""
 
+import math
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -9,6 +10,7 @@ from modi_fast._base import checks, kernels
 from modi_fast._base.kernels import Network
 from modi_fast._base.options import Options
 from modi_fast._base.types import Floats
+from modi_fast._solver.auxiliary import Tariff
 
 # A listed edge takes up to 60 bytes.
 MAX_EDGES = 50_000_000
@@ -24,6 +26,9 @@ class Pricer(Protocol):
     @property
     def survey(self) -> tuple[int, float]:
         """The number of edges, and the highest cost."""
+
+    def costs(self, rows: NDArray[np.int32], columns: NDArray[np.int32]) -> Floats:
+        """Of these edges."""
 
     def first_potentials(self, network: Network) -> Floats:
         """A guess, with a row for each node and the ground."""
@@ -115,21 +120,15 @@ def from_costs(problem: Problem, options: Options, by_kept: bool = False, swappe
         swapped = _is_heavier(problem, options.tau)
     if options.normalize:
         G, H = G / (G.sum() or 1), H / (H.sum() or 1)
-    sides = (H, G) if swapped else (G, H)
-    network = Network(*(kernels.Masses(masses, kernels.channel_totals(masses)[0]) for masses in sides))
-    network.list_edges(*_kept_edges(C.T if swapped else C, options.tau))
-    network.swapped, network.cheapest = swapped, network.costs.min(initial=options.tau)
-    price_auxiliary_edges(network, options, network.n_listed, network.highest_cost(), by_kept)
+    network, costs = Network(), C.T if swapped else C
+    network.set_masses(*((H, G) if swapped else (G, H)), kernels.BALANCED * (options.tau == math.inf))
+    if isinstance(C, np.ndarray) and C.size <= MAX_EDGES:
+        network.list_matrix(costs, options.tau, C.size)
+    else:
+        network.list_edges(*_kept_edges(costs, options.tau))
+    network.swapped = swapped
+    Tariff(options.tau, options.alpha, options.beta, by_kept).apply(network, network.n_listed, network.highest_cost())
     return network
-
-
-def price_auxiliary_edges(network: Network, options: Options, count: int, highest: float, by_kept: bool) -> None:
-    """Set the costs of the edges to u1 and u2, given the number of pixel edges and the highest cost."""
-    tau = options.tau
-    # If any pair was trimmed, then max C >= tau.
-    scale = highest if count == network.n_light * network.n_heavy else tau
-    network.hub_cost = options.alpha * (highest if count and by_kept else scale)
-    network.ground_cost, network.cost_scale = tau / 2, scale or tau
 
 
 def count_edges(network: Network) -> int:

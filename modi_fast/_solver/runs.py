@@ -2,14 +2,16 @@
 
 import math
 from dataclasses import replace
+from typing import Any
+
+import cython
 
 from modi_fast._base import kernels
 from modi_fast._base.kernels import Network
 from modi_fast._base.options import USUAL_TOL, Options
 from modi_fast._base.types import Floats
-from modi_fast._solver.dynamics import iterate
+from modi_fast._solver.dynamics import converge, iterate
 from modi_fast._solver.rules.barrier import Barrier
-from modi_fast._solver.rules.capped import Capped
 from modi_fast._solver.rules.concave import Concave
 from modi_fast._solver.rules.convex import Convex
 from modi_fast._solver.rules.euler import Euler
@@ -17,10 +19,11 @@ from modi_fast._solver.rules.rule import Rule
 from modi_fast._solver.rules.simplex import Simplex
 
 # Checkpoints record this. Raise it with any change that moves a value, even within `tol`.
-REVISION = 2
+REVISION = 3
 
 # On thousands of sparse pairs, errors passed 3 `tol` only when fewer edges than this shared the cost.
 FEW_EDGES = 100
+FINE = USUAL_TOL
 # Images also need more than the share HOLLOW of their pixels to have under EMPTY of the mean mass.
 HOLLOW, EMPTY = 0.05, 0.02
 # The check keeps every edge, and on more than these it would take seconds.
@@ -29,26 +32,107 @@ MOST_CHECKED = 200_000
 ROUGH_STEPS = 14
 # A pivot visits a share of all nodes, and beyond this many the dynamics is faster.
 MOST_PIVOTED = 4000
+# A run whose mass paid less than its rule resolves is repeated at a scale of HEADROOM times what it paid.
+# Each repeat gains two powers of ten or more, and costs span 200.
+HEADROOM = 10
+REPEATS = 100
+
+DYNAMICS, SIMPLEX, NEWTON, OTHER = range(4)
+INFINITY = math.inf
 
 
-def run(network: Network, options: Options, ceiling: float = math.inf) -> Rule:
-    """A finished run. If its value would pass `ceiling`, it may be infinite instead."""
-    if options.method == "euler":
-        return iterate(Euler(network, options))
-    if options.beta > 1:
-        return iterate(Concave(network, options))
-    is_small = network.pricer is None and network.n_light + network.n_heavy <= MOST_PIVOTED
-    if network.channels == 1 and is_small and can_scan(options) and options.linear_solver == "auto":
-        return iterate(Simplex(network, options))
-    if options.method == "proven":
-        return iterate(Barrier(network, options))
-    rule = iterate(Convex(network, options) if ceiling == math.inf else Capped(network, options, ceiling))
-    if rule.converged and rule.cost < math.inf and is_doubtful(rule):
-        check = Barrier(network, options, rule.cost)
+class Runner:
+    """Solves one network, again and again as it is refilled. It makes each rule when it is first needed."""
+
+    def __init__(self, network: Network, options: Options) -> None:
+        self._network, self._options = network, options
+        self._is_convex, self._is_proven = options.beta <= 1 and options.method != "euler", options.method == "proven"
+        self._may_pivot = can_scan(options) and options.linear_solver == "auto"
+        self._dynamics: Any = None
+        self._simplex: Any = None
+        self._newton: Any = None
+        self._other: Any = None
+
+    def run(self, ceiling: float) -> float:
+        """Return the value, and set `converged`. A value that would pass `ceiling` may be infinite instead."""
+        self._run_once(ceiling)
+        if not self._network.is_of_images and self._paid < self._resolution * self._network.cost_scale:
+            self._run_at_its_scale()
+        return self._value
+
+    def _run_once(self, ceiling: float) -> int:
+        is_small = self._network.pricer is None and self._network.n_light + self._network.n_heavy <= MOST_PIVOTED
+        if self._network.directed or (self._network.channels == 1 and is_small and self._may_pivot):
+            if self._simplex is None:
+                self._make(SIMPLEX)
+            converge(self._simplex)
+            return self._accept(self._simplex, SIMPLEX)
+        if self._is_proven:
+            if self._newton is None:
+                self._make(NEWTON)
+            converge(self._newton)
+            return self._accept(self._newton, NEWTON)
+        if self._dynamics is None:
+            self._make(DYNAMICS)
+        self._dynamics.ceiling = ceiling
+        converge(self._dynamics)
+        self._accept(self._dynamics, DYNAMICS)
+        if self._is_convex and self.converged and self._value < INFINITY and is_doubtful(self._dynamics):
+            self._check()
+        return 0
+
+    def _check(self) -> int:
+        check = Barrier(self._network, self._options)
+        check._rival = self._dynamics.cost
         iterate(check)
         if check.beats_rival():
-            return check
-    return rule
+            self._other = check
+            self._accept(check, OTHER)
+        return 0
+
+    def _make(self, kind: int) -> int:
+        network, options = self._network, self._options
+        if kind == SIMPLEX:
+            self._simplex = Simplex(network, options)
+        elif kind == NEWTON:
+            self._newton = Barrier(network, options)
+        else:
+            self._dynamics = (Convex if self._is_convex else Euler if options.method == "euler" else Concave)(
+                network, options
+            )
+        return 0
+
+    def _accept(self, rule: Rule, kind: int) -> int:
+        self._kind, self._value, self.converged, self._resolution = kind, rule.worth(), rule.converged, rule.resolution
+        self._paid = min(rule.cost, self._value / rule.unit**rule.gamma) / rule.flow.n_nodes
+        return 0
+
+    def _run_at_its_scale(self) -> int:
+        """The highest cost says little about those that are paid."""
+        network, best, last = self._network, self.rule, self
+        # Under this scale every cost but 0 is expensive already.
+        least = min(network.least_cost_over(0), network.ground_cost) if network.pricer is None else 0.0
+        for _ in range(REPEATS):
+            if last._paid == 0 or max(last._paid, least * last._resolution) >= last._resolution * network.cost_scale:
+                break
+            network.cost_scale, last = max(HEADROOM * last._paid, least), Runner(network, self._options)
+            with cython.nogil:
+                last._run_once(INFINITY)
+            best = last.rule if last._value <= best.value() * (1 + best.tol) else best
+        network.cost_scale, self._other = best.scale, best
+        return self._accept(best, OTHER)
+
+    @property
+    def rule(self) -> Rule:
+        """The finished run whose value was given."""
+        return (self._dynamics, self._simplex, self._newton, self._other)[self._kind]  # type: ignore[no-any-return]
+
+
+def run(network: Network, options: Options) -> Rule:
+    runner = Runner(network, options)
+    with cython.nogil:
+        runner.run(INFINITY)
+    return runner.rule
 
 
 def can_scan(options: Options) -> bool:
@@ -64,9 +148,11 @@ def rough_potentials(network: Network, options: Options) -> Floats:
 
 def is_doubtful(rule: Rule) -> bool:
     """Whether few edges share the cost, and a cheaper path may lead through empty nodes."""
-    network, flow, is_fine = rule.network, rule.flow, rule.tol < USUAL_TOL
-    few = FEW_EDGES * (USUAL_TOL / rule.tol) ** 0.25 if is_fine else FEW_EDGES
-    if flow.effective_edges >= few or network.n_listed > MOST_CHECKED or not rule.lists_all or rule.cost == 0:
+    is_fine = rule.tol < FINE
+    few = FEW_EDGES * (FINE / rule.tol) ** 0.25 if is_fine else FEW_EDGES
+    if rule.flow.effective_edges >= few or rule.network.n_listed > MOST_CHECKED or not rule.lists_all or rule.cost == 0:
         return False
     # Among arbitrary costs, or at a fine tolerance, a detour through any node may matter.
-    return is_fine or not network.is_of_images or kernels.count_lighter(flow, EMPTY) > 1 + HOLLOW * flow.n_nodes
+    if is_fine or not rule.network.is_of_images:
+        return True
+    return kernels.count_lighter(rule.flow, EMPTY) > 1 + HOLLOW * rule.flow.n_nodes

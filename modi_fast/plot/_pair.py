@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from modi_fast._base.options import Options
 from modi_fast._base.types import ImageLike, ModelName, Size
 from modi_fast._models.model import named
-from modi_fast._models.network import dense_costs, pixel_costs
+from modi_fast._models.network import dense_costs, priced
 from modi_fast._models.nodes import halved
 from modi_fast._models.pair import describe_pair
 from modi_fast._solver.result import Transport
@@ -40,7 +40,7 @@ def cost_matrix(
     for side in range(2):
         while len(sides[side].masses) > _MOST_DRAWN:
             sides[side], blocks[side] = halved(sides[side]), 2 * blocks[side]
-    weights = pixel_costs(first, second, options, np.inf)
+    weights = priced(first, second, options, np.inf)
     costs = np.ma.masked_greater_equal(dense_costs(sides[0], sides[1], options, weights), tau)
     ax = axes(ax, 6, 5)
     drawn = ax.imshow(costs, vmin=0, vmax=min(tau, costs.data.max()), aspect="auto", interpolation="nearest")

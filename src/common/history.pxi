@@ -12,6 +12,10 @@ cdef class History:
     def __dealloc__(self):
         free(self.entries)
 
+    cpdef int clear(self) noexcept nogil:
+        self.count, self.last, self.previous = 0, 0, 0
+        return 0
+
     cpdef int append(self, double value) except -1 nogil:
         cdef double* larger
         if self.count == self.room:

@@ -20,3 +20,12 @@ cpdef int check_interrupt() except -1:
     if event is not None and event.is_set():
         raise KeyboardInterrupt
     return 0
+
+
+cdef inline int count_work(Meter* meter, Py_ssize_t visits) except -1 nogil:
+    meter.work += visits
+    if meter.work > meter.checked_at + WORK_BETWEEN_CHECKS:
+        meter.checked_at = meter.work
+        with gil:
+            check_interrupt()
+    return 0

@@ -1,10 +1,9 @@
 # Memory that is reused from pair to pair. Fresh pages would cost a tenth of a small pair's time.
 
 cimport cython
-from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_FromStringAndSize, PyByteArray_GET_SIZE
+from cpython.bytearray cimport PyByteArray_FromStringAndSize
 from cpython.list cimport PyList_GET_ITEM
 from cpython.object cimport PyObject
-from posix.mman cimport PROT_NONE, mprotect
 
 import mmap
 import threading
@@ -18,10 +17,23 @@ cdef extern from "Python.h":
     const bint GUARDED "MODI_FAST_GUARDED"
 
 
+cdef extern from *:
+    """
+    #ifdef _WIN32
+    __declspec(dllimport) int __stdcall VirtualProtect(void *, size_t, unsigned long, unsigned long *);
+    static int forbid(void *page, size_t size) { unsigned long old; return VirtualProtect(page, size, 1, &old); }
+    #else
+    #include <sys/mman.h>
+    static int forbid(void *page, size_t size) { return mprotect(page, size, PROT_NONE) == 0; }
+    #endif
+    """
+    bint forbid(void* page, size_t size)
+
+
 cdef enum:
-    # Small arrays share blocks of BLOCK bytes, and a larger one has a block of its own, a power of two long. Each
+    # Arrays share blocks of at least BLOCK bytes, each a power of two long. Each
     # thread keeps those of up to LARGEST_KEPT bytes, and KEPT in all. Only the pages that were written take memory.
-    BLOCK = 1 << 21
+    BLOCK = 1 << 18
     LARGEST_KEPT = 1 << 25
     KEPT = 1 << 27
     CACHE_LINE = 64
@@ -59,28 +71,37 @@ cdef char* address_of(block) except NULL:
 
 @cython.final
 cdef class Arena:
-    """Uninitialized arrays that live as long as it does."""
+    """Uninitialized arrays that last until it is rewound. It takes the GIL only to grow."""
 
     def __cinit__(self):
         self.blocks = []
 
-    cdef void* take(self, Py_ssize_t size) except NULL:
-        cdef char* first
+    cdef void* take(self, Py_ssize_t size) except NULL nogil:
         if GUARDED:
-            return self.take_guarded(size)
+            with gil:
+                return self.take_guarded(size)
         size += -size & (CACHE_LINE - 1)
-        if size > BLOCK // 2:
-            self.blocks.append(spare_block(size + CACHE_LINE))
-            first = address_of(self.blocks[len(self.blocks) - 1])
-            return first + (-<Py_ssize_t> first & (CACHE_LINE - 1))
-        if size >= self.left:
-            block = spare_block(BLOCK)
-            self.blocks.append(block)
-            first = PyByteArray_AS_STRING(block)
-            self.free = first + (-<Py_ssize_t> first & (CACHE_LINE - 1))
-            self.left = PyByteArray_GET_SIZE(block) - CACHE_LINE
-        self.free, self.left = self.free + size, self.left - size
+        if size >= self.end - self.free:
+            self.grow(size)
+        self.free, self.used = self.free + size, self.used + size
         return self.free - size
+
+    cdef int grow(self, Py_ssize_t size) except -1 with gil:
+        block = spare_block(max(size, min(max(self.used, self.wanted), <Py_ssize_t> LARGEST_KEPT // 2)) + CACHE_LINE)
+        self.blocks.append(block)
+        cdef char* first = address_of(block)
+        self.first = self.free = first + (-<Py_ssize_t> first & (CACHE_LINE - 1))
+        self.end, self.is_scattered = first + <Py_ssize_t> len(block), len(self.blocks) > 1
+        return 0
+
+    cdef int rewind(self) except -1 nogil:
+        """Give up every array. If they took several blocks, the next ones get one that would have held them."""
+        if GUARDED or self.is_scattered:
+            with gil:
+                self.blocks = []
+            self.first, self.end, self.wanted, self.is_scattered = NULL, NULL, self.used, False
+        self.free, self.used = self.first, 0
+        return 0
 
     cdef void* take_guarded(self, Py_ssize_t size) except NULL:
         """End the array at a page that cannot be touched, and fill it with NaN or -1."""
@@ -88,21 +109,21 @@ cdef class Arena:
         block = mmap.mmap(-1, whole + page)
         block.write(b"\xff" * whole)
         self.blocks.append(block)
-        if mprotect(address_of(block) + whole, page, PROT_NONE):
+        if not forbid(address_of(block) + whole, page):
             raise MemoryError("cannot protect a guard page")
         return address_of(block) + whole - size
 
-    cdef double* doubles(self, Py_ssize_t count) except NULL:
+    cdef double* doubles(self, Py_ssize_t count) except NULL nogil:
         return <double*> self.take(count * sizeof(double))
 
-    cdef float* floats(self, Py_ssize_t count) except NULL:
+    cdef float* floats(self, Py_ssize_t count) except NULL nogil:
         return <float*> self.take(count * sizeof(float))
 
-    cdef int32_t* integers(self, Py_ssize_t count) except NULL:
+    cdef int32_t* integers(self, Py_ssize_t count) except NULL nogil:
         return <int32_t*> self.take(count * sizeof(int32_t))
 
     cdef object view(self, const void* array, shape, dtype):
-        """One of its arrays for NumPy. The view keeps the memory alive."""
+        """One of its arrays for NumPy. The view keeps the memory alive, but not its content."""
         cdef Py_ssize_t offset
         for block in self.blocks:
             offset = <const char*> array - address_of(block)

@@ -41,6 +41,7 @@ cdef extern from "common/simd.h" nogil:
     float octet_greatest(octet a)
     float octet_sum(octet a)
     int count_bits(int mask)
+    int lowest_bit "__builtin_ctzll"(uint64_t mask)
     uint64_t bits_of(double a)
     double fine_log(double a)
     double fine_exp(double a)

@@ -9,7 +9,8 @@
 # From solver/network: Network
 # From solver/start: write_direction
 # From costs/metric: gap
-# From costs/grid: Grid, OFFSET, pixel_cost, PixelCosts, span
+# From costs/pair: Pair
+# From costs/grid: OFFSET, pixel_cost, span
 
 cimport cython
 from libc.math cimport INFINITY, fabs, sqrt
@@ -48,11 +49,11 @@ cdef struct Sweep:
 cdef class Scan:
     """Lists a selection of the edges that cost less than tau, in place of a network's last list."""
 
-    cdef PixelCosts pairs
+    cdef Pair pair
     cdef Py_ssize_t samples
 
-    def __init__(self, PixelCosts pairs not None):
-        self.pairs = pairs
+    def __init__(self, Pair pair not None):
+        self.pair = pair
 
     def list_violated(self, Network network not None, const double[:, :] potentials, double gradient, Py_ssize_t most):
         """List each row's `most` edges of highest g from `gradient` up, and return a bound on the others' g."""
@@ -76,50 +77,50 @@ cdef class Scan:
         Py_ssize_t sparsest,
     ) except? -1:
         """Return a bound on the scores of the edges that were left out for want of room."""
-        cdef PixelCosts pairs = self.pairs
-        cdef Py_ssize_t features = pairs.a.colours.shape[0], channels = network.channels, rows = pairs.a.size
-        cdef Py_ssize_t numbers = 2 + features + channels, bands = (pairs.b.height + 1) // 2, count = 0, line, i, found
-        if (network.n_light, network.n_heavy, potentials.shape[1]) != (rows, pairs.b.size, channels):
+        cdef Pair pair = self.pair
+        cdef Py_ssize_t features = pair.a.features, channels = network.channels, rows = pair.a.size
+        cdef Py_ssize_t numbers = 2 + features + channels, bands = (pair.b.height + 1) // 2, count = 0, line, i, found
+        if (network.n_light, network.n_heavy, potentials.shape[1]) != (rows, pair.b.size, channels):
             raise ValueError("the network is not that of these grids and potentials")
-        if potentials.shape[0] <= rows + pairs.b.size:
+        if potentials.shape[0] <= rows + pair.b.size:
             raise ValueError("there must be a potential for each node")
         cdef Arena arena = Arena()
         cdef Sweep sweep
-        sweep.across = (pairs.b.width + 3) // 4
+        sweep.across = (pair.b.width + 3) // 4
         sweep.plane = sweep.across * bands + SPARE
         sweep.own, sweep.tiles = arena.floats(numbers + channels), arena.floats(8 * numbers * sweep.plane)
         sweep.centres, sweep.chances = arena.floats((numbers + 3) * sweep.plane), arena.floats(CHANCES + 8)
         sweep.reaches, sweep.passed = arena.doubles(bands), arena.integers(sweep.plane)
         sweep.scores = <octet*> arena.floats(8 * sweep.plane)
-        sweep.tau, sweep.gradient, sweep.window = lesser(pairs.tau, FAR / 4), gradient, window
+        sweep.tau, sweep.gradient, sweep.window = lesser(pair.tau, FAR / 4), gradient, window
         sweep.stride, sweep.best = 1, 0
         for i in range(CHANCES + 8):
             sweep.chances[i] = (scrambled(i, 1) >> 8) / <double> (1 << 24)
         cdef double highest = 0, size, largest
         network.reserve(rows * most)
         with nogil:
-            largest = lay_tiles(pairs, potentials, sweep, numbers)
-        for line in range(pairs.a.height):
+            largest = lay_tiles(pair, potentials, sweep, numbers)
+        for line in range(pair.a.height):
             with nogil:
-                find_bands(pairs, line * pairs.a.spacing, &sweep)
-                for i in range(line * pairs.a.width, (line + 1) * pairs.a.width):
-                    size = write_point(pairs, pairs.a, i, potentials, i, sweep.own, 1)
+                find_bands(pair, line * pair.a.spacing, &sweep)
+                for i in range(line * pair.a.width, (line + 1) * pair.a.width):
+                    size = write_point(pair, pair.a, i, potentials, i, sweep.own, 1)
                     sweep.offset, sweep.phase = OFFSET - SINGLE_ROUNDING * (size + largest), i + self.samples
                     if window:
                         write_direction(network.supplies + i * channels, channels, sweep.own + numbers)
                     # Constant arguments let the compiler unroll the innermost loops.
-                    if features != 3 or channels != 3 or pairs.euclidean:
-                        scan_row(pairs, &sweep, i, features, channels, pairs.euclidean, window > 0)
+                    if features != 3 or channels != 3 or pair.euclidean:
+                        scan_row(pair, &sweep, i, features, channels, pair.euclidean, window > 0)
                     elif window:
-                        scan_row(pairs, &sweep, i, 3, 3, False, True)
+                        scan_row(pair, &sweep, i, 3, 3, False, True)
                     else:
-                        scan_row(pairs, &sweep, i, 3, 3, False, False)
+                        scan_row(pair, &sweep, i, 3, 3, False, False)
                     found = count_from(&sweep, sweep.floor)
                     if found > most:
                         highest = greater(highest, raise_floor(&sweep, most))
                     sweep.stride = min(1 + found * sweep.stride // (2 * most), sparsest)
                     network.start[i] = count
-                    count += write_row(pairs, &sweep, i, most, network.column + count, network.cost + count)
+                    count += write_row(pair, &sweep, i, most, network.column + count, network.cost + count)
             check_interrupt()
         network.start[rows] = count
         network.close_list(count)
@@ -127,26 +128,27 @@ cdef class Scan:
 
 
 cdef inline double write_point(
-    PixelCosts pairs, Grid grid, Py_ssize_t pixel, const double[:, :] potentials, Py_ssize_t node,
+    Pair pair, const Side* grid, Py_ssize_t pixel, const double[:, :] potentials, Py_ssize_t node,
     float* point, Py_ssize_t stride,
 ) noexcept nogil:
     """Return the sum of its magnitudes. Colours and potentials count from the first column's, to save digits."""
-    cdef Py_ssize_t features = grid.colours.shape[0], k
+    cdef Py_ssize_t features = grid.features, k
     cdef double value, size = 0
     for k in range(2 + features + potentials.shape[1]):
         if k < 2:
-            value = (pixel % grid.width if k else pixel // grid.width) * grid.spacing * pairs.position_weight
+            value = (pixel % grid.width if k else pixel // grid.width) * grid.spacing * pair.position_weight
         elif k < 2 + features:
-            value = (grid.colours[k - 2, pixel] - pairs.b.colours[k - 2, 0]) * pairs.colour_weight
+            value = grid.colours[(k - 2) * grid.plane + pixel] - pair.b.colours[(k - 2) * pair.b.plane]
+            value *= pair.colour_weight
         else:
-            value = potentials[node, k - 2 - features] - potentials[pairs.a.size + 1, k - 2 - features]
+            value = potentials[node, k - 2 - features] - potentials[pair.a.size + 1, k - 2 - features]
         point[k * stride], size = lesser(greater(value, -FAR / 8), FAR / 8), size + fabs(value)
     return size
 
 
-cdef double lay_tiles(PixelCosts pairs, const double[:, :] potentials, Sweep sweep, Py_ssize_t numbers) noexcept nogil:
+cdef double lay_tiles(Pair pair, const double[:, :] potentials, Sweep sweep, Py_ssize_t numbers) noexcept nogil:
     """Fill `tiles` and `centres`, and return the largest size of a point."""
-    cdef Py_ssize_t features = pairs.b.colours.shape[0], height = pairs.b.height, width = pairs.b.width
+    cdef Py_ssize_t features = pair.b.features, height = pair.b.height, width = pair.b.width
     cdef Py_ssize_t tile, lane, line, column, j, k
     cdef double largest = 0, size
     cdef float* points
@@ -160,14 +162,14 @@ cdef double lay_tiles(PixelCosts pairs, const double[:, :] potentials, Sweep swe
         for lane in range(8):
             j = min(2 * (tile // sweep.across) + lane // 4, height - 1) * width
             j += min(4 * (tile % sweep.across) + lane % 4, width - 1)
-            size = write_point(pairs, pairs.b, j, potentials, pairs.a.size + 1 + j, points + lane, 8)
+            size = write_point(pair, pair.b, j, potentials, pair.a.size + 1 + j, points + lane, 8)
             largest = greater(largest, size)
         for k in range(numbers):
             low = high = points[8 * k]
             for lane in range(8):
                 low, high = min(low, points[8 * k + lane]), max(high, points[8 * k + lane])
             centre[k * sweep.plane] = sweep.own[k] = (low + high) / 2
-        compare_points(sweep.own, points, 8, features, numbers - 2 - features, pairs.euclidean, False, parts)
+        compare_points(sweep.own, points, 8, features, numbers - 2 - features, pair.euclidean, False, parts)
         parts[2] = octet_sqrt(parts[2])
         for k in range(3):
             centre[(numbers + k) * sweep.plane] = octet_greatest(parts[k])
@@ -198,15 +200,15 @@ cdef inline uint32_t scrambled(uint32_t i, uint32_t j) noexcept nogil:
     return (mixed ^ mixed >> 15) * 0xc2b2ae35U
 
 
-cdef void find_bands(PixelCosts pairs, double y, Sweep* sweep) noexcept nogil:
+cdef void find_bands(Pair pair, double y, Sweep* sweep) noexcept nogil:
     """The bands of tiles within reach of the height y."""
     cdef Py_ssize_t band
     cdef double rise
-    span(y, pairs.reach, pairs.b, pairs.b.height, &sweep.top, &sweep.bottom)
+    span(y, pair.reach, pair.b, pair.b.height, &sweep.top, &sweep.bottom)
     sweep.top, sweep.bottom = sweep.top // 2, (sweep.bottom + 1) // 2
     for band in range(sweep.top, sweep.bottom):
-        rise = greater(fabs((2 * band + 0.5) * pairs.b.spacing - y) - 0.5 * pairs.b.spacing, 0)
-        sweep.reaches[band] = sqrt(greater(pairs.reach * pairs.reach - rise * rise, 0)) + 1e-6
+        rise = greater(fabs((2 * band + 0.5) * pair.b.spacing - y) - 0.5 * pair.b.spacing, 0)
+        sweep.reaches[band] = sqrt(greater(pair.reach * pair.reach - rise * rise, 0)) + 1e-6
 
 
 cdef inline octet score_tile(
@@ -227,13 +229,13 @@ cdef inline octet score_tile(
 
 
 cdef inline void scan_row(
-    PixelCosts pairs, Sweep* result, Py_ssize_t i, Py_ssize_t features, Py_ssize_t channels, bint euclidean,
+    Pair pair, Sweep* result, Py_ssize_t i, Py_ssize_t features, Py_ssize_t channels, bint euclidean,
     bint directed,
 ) noexcept nogil:
     """Score the tiles that may hold an edge of interest. Neither loop branches on what it finds."""
     cdef Sweep sweep = result[0]
     cdef Py_ssize_t left = 0, right = 0, count = 0, band, first, k, tile
-    cdef double x = i % pairs.a.width * pairs.a.spacing
+    cdef double x = i % pair.a.width * pair.a.spacing
     cdef const float* centres
     cdef const float* radii
     cdef float floor = 0
@@ -246,7 +248,7 @@ cdef inline void scan_row(
         floor = max(floor, <float> -FAR)
     band = sweep.top + sweep.phase % sweep.stride
     while band < sweep.bottom:
-        span(x, sweep.reaches[band], pairs.b, pairs.b.width, &left, &right)
+        span(x, sweep.reaches[band], pair.b, pair.b.width, &left, &right)
         left, right = band * sweep.across + (left >> 2), band * sweep.across + ((right + 3) >> 2)
         for first in range(left, right, 8):
             centres = sweep.centres + first
@@ -295,12 +297,12 @@ cdef float raise_floor(Sweep* sweep, Py_ssize_t most) noexcept nogil:
 
 
 cdef Py_ssize_t write_row(
-    PixelCosts pairs, Sweep* sweep, Py_ssize_t i, Py_ssize_t most, int32_t* columns, double* costs
+    Pair pair, Sweep* sweep, Py_ssize_t i, Py_ssize_t most, int32_t* columns, double* costs
 ) noexcept nogil:
     """Write up to `most` edges from the floor up, with rising columns and their true costs. Return how many."""
-    cdef Py_ssize_t width = pairs.b.width, line = i // pairs.a.width, count = 0, first = 0, stop, band, lower, k, start
-    cdef double y = line * pairs.a.spacing
-    cdef Py_ssize_t column = i - line * pairs.a.width
+    cdef Py_ssize_t width = pair.b.width, line = i // pair.a.width, count = 0, first = 0, stop, band, lower, k, start
+    cdef double y = line * pair.a.spacing
+    cdef Py_ssize_t column = i - line * pair.a.width
     cdef Py_ssize_t kept = 0, origin
     cdef int lanes
     for k in range(sweep.count):
@@ -319,8 +321,8 @@ cdef Py_ssize_t write_row(
                 lanes = sweep.passed[k] >> 4 * lower & 15
                 count = min(count + append_lanes(lanes, origin + 4 * (sweep.passed[k] >> 8), columns + count), most)
             for k in range(start, count):
-                columns[start], costs[start] = columns[k], pixel_cost(pairs, i, y, column, line, columns[k])
-                start += costs[start] < pairs.tau
+                columns[start], costs[start] = columns[k], pixel_cost(pair, i, y, column, line, columns[k])
+                start += costs[start] < pair.tau
             count = start
         first = stop
     return count

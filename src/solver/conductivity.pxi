@@ -20,6 +20,10 @@ cdef inline quad square_drops(Flow flow, Py_ssize_t e, Py_ssize_t width) noexcep
     cdef quad drops
     cdef double squares[4]
     cdef int k
+    if width == 4 and e + 4 <= flow.n_nodes:
+        return four_squared_norms(splat(0), flow.potential + 4 * e)
+    if width == 4 and flow.n_nodes <= e <= flow.first_listed - 4:
+        return four_squared_norms(load4(flow.potential + 4 * flow.n_rows - 4), flow.potential + 4 * head[0])
     if width == 1:
         drops = gather4(flow.potential, tail) - gather4(flow.potential, head)
         return drops * drops

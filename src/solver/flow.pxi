@@ -2,8 +2,8 @@
 #
 # From common/sums: inner
 # From common/memory: Arena, SPARE
-# From common/interrupts: check_interrupt, WORK_BETWEEN_CHECKS
-# From solver/network: Network
+# From common/interrupts: count_work
+# From solver/network: Network, place_of
 
 cimport cython
 from libc.stdint cimport int32_t
@@ -21,18 +21,23 @@ cdef class Flow:
     each column, and from `first_listed` on the pixel edges, in the network's order.
     """
 
-    def __init__(self, Network network not None, double unit, double beta, double shift):
+    def __cinit__(self):
+        self.arena, self.edge_arena = Arena(), Arena()
+
+    cpdef int load(self, Network network, double unit, double beta, double shift) except -1 nogil:
         """Start with no pixel edges. Supplies are divided by `unit`, and `shift` joins the diagonal."""
         cdef Py_ssize_t n = network.n_light + 1 + network.n_heavy, channels = network.channels, v, k
-        self.network, self.n_rows, self.n_nodes, self.channels = network, network.n_light + 1, n, channels
+        if self.network is not network:
+            with gil:
+                self.network = network
+        self.n_rows, self.n_nodes, self.channels = network.n_light + 1, n, channels
         self.beta, self.gamma, self.shift = beta, 2 * (2 - beta) / (3 - beta), shift
         self.first_listed = self.n_slots = n + network.n_heavy
         # A shift needs a channel of its own: see float_ground.
         cdef Py_ssize_t width = channels + (shift > 0), lanes = 1 if width == 1 else 4
         self.width = width = width + (-width & (lanes - 1))
-        self.arena = self.edge_arena = Arena()
         self.allot_nodes(n + 1, lanes)
-        self.reserve(network.n_listed)
+        self.allot_edges(self.edge_arena, 0, self.n_slots + network.n_listed + SPARE)
         memset(self.supply, 0, (n + 1) * width * sizeof(double))
         memset(self.potential, 0, (n + 1) * width * sizeof(double))
         for k in range(channels):
@@ -47,35 +52,36 @@ cdef class Flow:
             self.tail[v], self.head[v], self.cost[v] = network.n_light, v - network.n_heavy, network.hub_cost
         for v in range(self.first_listed):
             self.weight[v], self.velocity[v] = 0, 0
-        self.reshaped = True
-
-    cdef int allot_nodes(self, Py_ssize_t n, Py_ssize_t lanes) except -1:
-        cdef Arena arena = self.arena
-        self.supply, self.potential = arena.doubles(n * self.width), arena.doubles(n * self.width)
-        self.start, self.rows, self.runs = arena.integers(n), arena.take(n * sizeof(Row)), arena.take(n * sizeof(Run))
-        self.degree, self.leak = arena.doubles(n), arena.doubles(n)
-        self.inverse, self.folded = arena.doubles(n), arena.doubles(n)
-        self.fork_sums, self.leaf_sums = arena.doubles(2 * n), arena.doubles(2 * n)
-        self.residual, self.direction = arena.doubles(n * lanes), arena.doubles(n * lanes)
-        self.product, self.unsent = arena.doubles(n * lanes), arena.doubles(n * lanes)
-        self.repaired, self.mobility = arena.doubles(n * lanes), arena.doubles(n)
-        self.violated = arena.integers(2 * n + SPARE)
-        self.forest.parent, self.forest.edge = arena.integers(n), arena.integers(n)
-        self.forest.order, self.forest.link = arena.integers(n), arena.integers(n)
-        self.forest.neighbours = arena.integers(n)
-        self.forest.gain, self.forest.inverse = arena.doubles(n), arena.doubles(n)
-        self.revival.stiffness, self.revival.rivals = arena.doubles(n), arena.integers(n)
-        self.revival.place, self.revival.ends = arena.integers(n), arena.integers(n)
-        self.revival.starved = arena.integers(2 * n + SPARE)
-        self.guess.mass, self.guess.factor = arena.doubles(n), arena.doubles(n)
-        self.guess.received, self.guess.reach = arena.doubles(n), arena.doubles(n)
-        self.guess.outside, self.guess.direction = arena.doubles(n), arena.floats(self.width)
+        self.reshaped, self.flux = True, NULL
         return 0
 
-    cdef int reserve(self, Py_ssize_t more) except -1:
-        """Make room for `more` edges beside the live ones, which move to new arrays."""
-        cdef Py_ssize_t count = self.n_slots if self.room else 0, room = self.n_slots + more + SPARE
-        cdef Arena arena = Arena() if self.room or self.network.pricer is not None else self.arena
+    cdef int allot_nodes(self, Py_ssize_t n, Py_ssize_t lanes) except -1 nogil:
+        self.arena.rewind()
+        self.supply, self.potential = self.arena.doubles(n * self.width), self.arena.doubles(n * self.width)
+        self.rows, self.runs = self.arena.take(n * sizeof(Row)), self.arena.take(n * sizeof(Run))
+        self.start = self.arena.integers(n)
+        self.degree, self.leak = self.arena.doubles(n), self.arena.doubles(n)
+        self.inverse, self.folded = self.arena.doubles(n), self.arena.doubles(n)
+        self.fork_sums, self.leaf_sums = self.arena.doubles(2 * n), self.arena.doubles(2 * n)
+        self.residual, self.direction = self.arena.doubles(n * lanes), self.arena.doubles(n * lanes)
+        self.product, self.unsent = self.arena.doubles(n * lanes), self.arena.doubles(n * lanes)
+        self.repaired, self.mobility = self.arena.doubles(n * lanes), self.arena.doubles(n)
+        self.violated = self.arena.integers(2 * n + SPARE)
+        self.forest.parent, self.forest.edge = self.arena.integers(n), self.arena.integers(n)
+        self.forest.order, self.forest.link = self.arena.integers(n), self.arena.integers(n)
+        self.forest.neighbours = self.arena.integers(n)
+        self.forest.gain, self.forest.inverse = self.arena.doubles(n), self.arena.doubles(n)
+        self.revival.stiffness, self.revival.rivals = self.arena.doubles(n), self.arena.integers(n)
+        self.revival.place, self.revival.ends = self.arena.integers(n), self.arena.integers(n)
+        self.revival.starved = self.arena.integers(2 * n + SPARE)
+        self.guess.mass, self.guess.factor = self.arena.doubles(n), self.arena.doubles(n)
+        self.guess.received, self.guess.reach = self.arena.doubles(n), self.arena.doubles(n)
+        self.guess.outside, self.guess.direction = self.arena.doubles(n), self.arena.floats(self.width)
+        return 0
+
+    cdef int allot_edges(self, Arena arena, Py_ssize_t count, Py_ssize_t room) except -1 nogil:
+        """The first `count` slots move to the new arrays."""
+        arena.rewind()
         self.tail = <int32_t*> moved(arena.integers(room), self.tail, count * sizeof(int32_t))
         self.head = <int32_t*> moved(arena.integers(room), self.head, count * sizeof(int32_t))
         self.cost = <double*> moved(arena.doubles(room), self.cost, count * sizeof(double))
@@ -85,14 +91,21 @@ cdef class Flow:
         self.forest.ranking, self.guess.affinity = arena.integers(room), arena.doubles(room)
         self.revival.violated, self.revival.row = arena.integers(room), arena.integers(room)
         self.revival.weight, self.guess.place = arena.doubles(room), arena.integers(room)
-        self.edge_arena, self.room = arena, room
+        self.room = room
         return 0
 
     def make_room(self):
         """Call this after the network has listed other edges."""
         cdef Py_ssize_t more = self.network.n_listed
         if self.n_slots + more + SPARE > self.room:
-            self.reserve(more + more // 4)
+            arena = Arena()
+            self.allot_edges(arena, self.n_slots, self.n_slots + more + more // 4 + SPARE)
+            self.edge_arena = arena
+
+    @property
+    def work(self):
+        """In visits of an edge, over all its runs."""
+        return self.meter.work
 
     @property
     def tails(self):
@@ -113,6 +126,11 @@ cdef class Flow:
     @property
     def ratios(self):
         return self.edge_arena.view(self.ratio, self.n_slots, np.float64)
+
+    @property
+    def fluxes(self):
+        """Those that a rule keeps, from tail to head."""
+        return self.arena.view(self.flux, (self.n_slots, self.width), np.float64)[:, :self.channels]
 
     @property
     def degrees(self):
@@ -138,13 +156,7 @@ cdef inline void* moved(void* target, const void* source, Py_ssize_t size) noexc
 
 
 cdef inline int spend(Flow flow, Py_ssize_t visits) except -1 nogil:
-    """Count work, in visits of an edge."""
-    flow.work += visits
-    if flow.work > flow.checked_at + WORK_BETWEEN_CHECKS:
-        flow.checked_at = flow.work
-        with gil:
-            check_interrupt()
-    return 0
+    return count_work(&flow.meter, visits)
 
 
 cdef inline void pad_edges(Flow flow) noexcept nogil:
@@ -175,3 +187,20 @@ cpdef Py_ssize_t count_lighter(Flow flow, double mass) noexcept nogil:
     for v in range(flow.n_nodes):
         count += squared_mass(flow, v) < mass * mass
     return count
+
+
+cdef inline double cost_in(Network network, Flow flow, Py_ssize_t e) noexcept nogil:
+    """A slot's cost in a network of which the flow has a clipped copy."""
+    if e < flow.first_listed:
+        return network.ground_cost if e < flow.n_nodes else network.hub_cost
+    return network.cost[place_of(network, flow.tail[e], flow.head[e] - flow.n_rows)]
+
+
+def listed_places(Flow flow not None):
+    """Where a network that lists all its edges has each live pixel edge."""
+    result = np.empty(flow.n_slots - flow.first_listed, np.intp)
+    cdef Py_ssize_t[::1] places = result
+    cdef Py_ssize_t e
+    for e in range(flow.first_listed, flow.n_slots):
+        places[e - flow.first_listed] = place_of(flow.network, flow.tail[e], flow.head[e] - flow.n_rows)
+    return result

@@ -1,7 +1,8 @@
 # A flux that conserves mass exactly, from potentials that only nearly do.
 #
 # From common/sums: sum_of
-# From solver/flow: Flow
+# From solver/network: Network
+# From solver/flow: cost_in, Flow
 # From solver/forest: grow_forest
 
 from libc.math cimport sqrt
@@ -33,7 +34,11 @@ cdef void route_pack(Flow flow, Py_ssize_t channel, double negligible, double* f
         e = forest.ranking[k]
         if flow.weight[e] * flow.cost[e] <= negligible:
             continue
-        current = (load(potential + tail[e] * width, zero) - load(potential + head[e] * width, zero)) * flow.weight[e]
+        if flow.flux:
+            current = load(flow.flux + e * width + channel, zero)
+        else:
+            current = load(potential + tail[e] * width, zero) - load(potential + head[e] * width, zero)
+            current = current * flow.weight[e]
         unsent[tail[e]] = unsent[tail[e]] - current
         unsent[head[e]] = unsent[head[e]] + current
         squares[e] += total(current * current)
@@ -80,10 +85,20 @@ cdef double route(Flow flow, double negligible, double* flux) noexcept nogil:
 cpdef double conserve(Flow flow, double negligible) noexcept nogil:
     """Return the cost of a flux that meets every supply, and leave each edge's part of it in `ratio`.
 
-    Edges off the strongest spanning tree carry what the potentials drive, or nothing if their x
-    is up to `negligible`; the tree carries the rest.
+    Edges off the strongest spanning tree carry the flow's own `flux` or else what the potentials drive,
+    or nothing if their x is up to `negligible`; the tree carries the rest.
     """
     return route(flow, negligible, NULL)
+
+
+cpdef double cost_at(Flow flow, Network network) noexcept nogil:
+    """The cost of the flux of `conserve` in a network that lists all its edges, and of which the flow has a copy."""
+    cdef double cost = 0
+    cdef Py_ssize_t e
+    for e in range(flow.n_slots):
+        if flow.ratio[e] > 0:
+            cost += flow.ratio[e] / flow.cost[e] * cost_in(network, flow, e)
+    return cost
 
 
 def conserved_flux(Flow flow not None, double negligible):

@@ -38,6 +38,7 @@ cdef extern from "solver/rows.h" nogil:
         Rows rows, double shift, double least, double* leak, double* degree, double* forks, double* leaves
     )
     quad four_squared_drops(quad own, const double* values, const int32_t* head)
+    quad four_squared_norms(quad own, const double* values)
     quad four_squared_gaps(const double* values, const int32_t* tail, const int32_t* head)
 
 

@@ -1,10 +1,12 @@
 # The transport network.
 #
+# From common/sums: channel_totals
 # From common/memory: Arena, SPARE
 
 cimport cython
+from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int32_t
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 import numpy as np
 
@@ -15,35 +17,58 @@ cdef class Network:
 
     The nodes are the rows, u2 and the columns, in that order. The pixel edges are listed as
     compressed rows. Not listed are the edges from every pixel to u1, and from u2 to every column.
+    One object serves pair after pair.
     """
 
-    def __init__(self, Masses light not None, Masses heavy not None):
-        """A network with these supplies, and as yet no pixel edges."""
-        cdef Py_ssize_t hub = light.each.shape[0], channels = light.each.shape[1], i, k
-        if heavy.each.shape[1] != channels:
-            raise ValueError("the two sides differ in their number of channels")
-        self.n_light, self.n_heavy, self.channels = hub, heavy.each.shape[0], channels
-        self.arena = Arena()
-        self.start = self.arena.integers(hub + 1)
-        self.supplies = self.arena.doubles((hub + 1 + self.n_heavy) * channels)
-        memcpy(self.supplies, &light.each[0, 0], hub * channels * sizeof(double))
-        for k in range(channels):
-            self.supplies[hub * channels + k] = heavy.totals[k] - light.totals[k]
-            self.mass += 2 * greater(light.totals[k], heavy.totals[k])
-        cdef const double* demand = &heavy.each[0, 0]
+    def __cinit__(self):
+        self.arena, self.edge_arena = Arena(), Arena()
+
+    def set_masses(self, const double[:, ::1] light not None, const double[:, ::1] heavy not None, double rounding=0):
+        """Each has a row for each node. See `set_supplies`."""
+        cdef const double[::1] sent = channel_totals(light)[0], received = channel_totals(heavy)[0]
+        if not (light.shape[0] and heavy.shape[0] and 0 < light.shape[1] == heavy.shape[1]):
+            raise ValueError("each side must have a node, and both the same channels")
+        self.set_supplies(
+            Masses(light.shape[0], light.shape[1], &light[0, 0], &sent[0]),
+            Masses(heavy.shape[0], heavy.shape[1], &heavy[0, 0], &received[0]), rounding,
+        )
+
+    cdef int set_supplies(self, Masses light, Masses heavy, double rounding) except -1 nogil:
+        """Start afresh, with no pixel edges. Totals that differ by under the share `rounding` are made equal."""
+        cdef Py_ssize_t hub = light.size, channels = light.channels, j, k
+        cdef double excess
+        self.allot(hub, heavy.size, channels)
         cdef double* columns = self.supplies + (hub + 1) * channels
-        for k in range(self.n_heavy * channels):
-            columns[k] = -demand[k]
-        for i in range(hub + 1):
-            self.start[i] = 0
-        self.edge_arena = self.arena
+        memcpy(self.supplies, light.each, hub * channels * sizeof(double))
+        for k in range(heavy.size * channels):
+            columns[k] = -heavy.each[k]
+        self.mass = 0
+        for k in range(channels):
+            excess = heavy.totals[k] - light.totals[k]
+            if 0 < fabs(excess) < rounding * heavy.totals[k]:
+                for j in range(heavy.size):
+                    columns[j * channels + k] *= light.totals[k] / heavy.totals[k]
+                excess = 0
+            self.supplies[hub * channels + k] = excess
+            self.mass += 2 * greater(light.totals[k], heavy.totals[k])
+        return 0
+
+    cdef int allot(self, Py_ssize_t n_light, Py_ssize_t n_heavy, Py_ssize_t channels) except -1 nogil:
+        self.n_light, self.n_heavy, self.channels = n_light, n_heavy, channels
+        self.arena.rewind()
+        self.start = self.arena.integers(n_light + 1)
+        self.supplies = self.arena.doubles((n_light + 1 + n_heavy) * channels)
+        memset(self.start, 0, (n_light + 1) * sizeof(int32_t))
+        if self.pricer is not None:
+            with gil:
+                self.pricer = None
         self.reserve(0)
         self.close_list(0)
+        return 0
 
-    cdef int reserve(self, Py_ssize_t edges) except -1:
-        """Make room for a new list of edges. A long one has its own arena, so that the next list frees it."""
-        if self.edge_arena is not self.arena or self.pricer is not None:
-            self.edge_arena = Arena()
+    cdef int reserve(self, Py_ssize_t edges) except -1 nogil:
+        """Make room for a new list of edges, in place of the last."""
+        self.edge_arena.rewind()
         self.column, self.cost = self.edge_arena.integers(edges + SPARE), self.edge_arena.doubles(edges + SPARE)
         return 0
 
@@ -66,7 +91,21 @@ cdef class Network:
             memcpy(self.column, &columns[0], count * sizeof(int32_t))
             memcpy(self.cost, &costs[0], count * sizeof(double))
 
-    def highest_cost(self):
+    def list_matrix(self, const double[:, :] costs not None, double tau, Py_ssize_t room):
+        """List the entries under tau, of which there are at most `room`."""
+        cdef Py_ssize_t count = 0, i, j
+        if (costs.shape[0], costs.shape[1]) != (self.n_light, self.n_heavy):
+            raise ValueError("the matrix does not fit the network")
+        self.reserve(room)
+        with nogil:
+            for i in range(self.n_light):
+                for j in range(self.n_heavy):
+                    self.column[count], self.cost[count] = j, costs[i, j]
+                    count += costs[i, j] < tau
+                self.start[i + 1] = count
+        self.close_list(count)
+
+    cpdef double highest_cost(self) noexcept nogil:
         """The highest listed cost, or 0."""
         cdef quad most = splat(0), other = most
         cdef Py_ssize_t e
@@ -74,16 +113,31 @@ cdef class Network:
             most, other = quad_max(most, load4(self.cost + e)), quad_max(other, load4(self.cost + e + 4))
         return quad_greatest(quad_max(most, other))
 
-    def with_costs_within(self, double least, double most):
-        """A network like this one, whose costs are clipped."""
-        cdef Network other = Network.__new__(Network)
-        other.n_light, other.n_heavy, other.channels = self.n_light, self.n_heavy, self.channels
-        other.mass, other.cost_scale, other.ground_cost = self.mass, self.cost_scale, lesser(self.ground_cost, most)
-        other.cheapest, other.hub_cost = greater(self.cheapest, least), lesser(greater(self.hub_cost, least), most)
-        other.swapped, other.is_of_images, other.pricer = self.swapped, self.is_of_images, self.pricer
-        other.arena, other.supplies, other.start = self.arena, self.supplies, self.arena.integers(self.n_light + 1)
-        other.list_edges(self.starts, self.columns, np.clip(self.costs, least, most))
-        return other
+    cpdef double least_cost_over(self, double bar) noexcept nogil:
+        """Among the listed edges and u2's, or infinity."""
+        cdef double least = self.hub_cost if self.hub_cost > bar else INFINITY
+        cdef Py_ssize_t e
+        for e in range(self.n_listed):
+            least = lesser(least, self.cost[e] if self.cost[e] > bar else INFINITY)
+        return least
+
+    cpdef int copy_clipped(self, Network other, double least, double most) except -1 nogil:
+        """Become a copy of the other, with its costs clipped."""
+        cdef Py_ssize_t e
+        self.allot(other.n_light, other.n_heavy, other.channels)
+        self.mass, self.cost_scale = other.mass, other.cost_scale
+        self.ground_cost = lesser(greater(other.ground_cost, least), most)
+        self.cheapest, self.hub_cost = greater(other.cheapest, least), lesser(greater(other.hub_cost, least), most)
+        if other.pricer is not None:
+            with gil:
+                self.pricer = other.pricer
+        memcpy(self.supplies, other.supplies, (self.n_light + 1 + self.n_heavy) * self.channels * sizeof(double))
+        memcpy(self.start, other.start, (self.n_light + 1) * sizeof(int32_t))
+        self.reserve(other.n_listed)
+        for e in range(other.n_listed):
+            self.column[e], self.cost[e] = other.column[e], lesser(greater(other.cost[e], least), most)
+        self.close_list(other.n_listed)
+        return 0
 
     @property
     def starts(self):
@@ -108,14 +162,10 @@ cdef class Network:
         return self.arena.view(self.supplies, (self.n_light + 1 + self.n_heavy, self.channels), np.float64)
 
 
-@cython.final
-cdef class Masses:
-    """One side's masses, with a row for each node, and their sum for each channel."""
-
-    cdef const double[:, ::1] each
-    cdef const double[::1] totals
-
-    def __init__(self, const double[:, ::1] each not None, const double[::1] totals not None):
-        if each.shape[0] == 0 or each.shape[1] != totals.shape[0]:
-            raise ValueError("there must be a node, and a total for each channel")
-        self.each, self.totals = each, totals
+cdef inline Py_ssize_t place_of(Network network, Py_ssize_t row, Py_ssize_t column) noexcept nogil:
+    """Where an edge is listed, which it must be."""
+    cdef Py_ssize_t first = network.start[row], stop = network.start[row + 1], middle
+    while stop - first > 1:
+        middle = (first + stop) // 2
+        first, stop = (middle, stop) if network.column[middle] <= column else (first, middle)
+    return first

@@ -156,6 +156,11 @@ INLINE quad four_squared_drops(quad own, const double *values, const int32_t *he
     return quad_sums(a * a, b * b, c * c, d * d);
 }
 
+/* The same to four packs in a row. */
+INLINE quad four_squared_norms(quad own, const double *values) {
+    return four_squared_drops(own, values, (const int32_t[]){0, 1, 2, 3});
+}
+
 /* The squared distances between the packs at the ends of four edges. */
 INLINE quad four_squared_gaps(const double *values, const int32_t *tail, const int32_t *head) {
     const quad *packs = (const quad *)values;

@@ -1,15 +1,17 @@
 # One channel at beta = 1 is a minimum-cost flow: the network simplex method.
 #
-# Edges have no direction and no capacity, so every spanning tree carries a feasible flux. Its
+# Without directions or capacities, every spanning tree carries a feasible flux. Its
 # potentials fall by exactly the cost along that flux. Any edge with a larger drop closes a cycle
 # around which flux is moved at a gain, until an edge of the tree runs dry and leaves.
 #
+# From common/sums: inner
 # From common/memory: SPARE
 # From solver/flow: Flow, pad_edges, spend
 # From solver/forest: grow_forest
+# From solver/flux: ROUNDING
 
 cimport cython
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.stdint cimport int32_t
 
 # A drop must exceed an edge's cost by this share of its ends' potentials, or it may be rounding.
@@ -24,37 +26,26 @@ cdef int PASSES = 50
 cdef class Tree:
     """A spanning tree of a flow of one channel, whose potentials it sets. `value` is its flux's cost."""
 
-    def __init__(self, Flow flow not None):
-        if flow.width != 1:
-            raise ValueError("the simplex method takes one channel")
-        self.flow, self.arena = flow, flow.arena
-        self.nodes = <Branch*> self.arena.take((flow.n_nodes + 1) * sizeof(Branch))
-        self.outflow, self.stem = self.arena.doubles(flow.n_nodes + 1), self.arena.integers(flow.n_nodes + 1)
-        self.near = self.arena.integers(flow.network.n_heavy + SPARE)
+    def __init__(self, Flow flow not None, bint one_way, bint one_way_hub):
+        """The pixel edges, and u2's, may be made to lead only towards the columns."""
+        self.flow, self.one_way, self.one_way_hub = flow, one_way, one_way_hub
 
 
 cdef inline void chain(Branch* nodes, int32_t first, int32_t second) noexcept nogil:
     nodes[first].after, nodes[second].before = second, first
 
 
-cdef void reckon(Tree tree, bint orient) noexcept nogil:
-    """Set the potentials and the value afresh, and with `orient` first the flux.
+cdef inline bint is_one_way(Tree tree, Py_ssize_t slot) noexcept nogil:
+    return tree.one_way if slot >= tree.flow.first_listed else tree.one_way_hub and slot >= tree.flow.n_nodes
 
-    An edge without flux points to the root. Pivots keep it so, and therefore cannot cycle.
-    """
+
+cdef void reckon(Tree tree) noexcept nogil:
+    """Set the potentials and the value afresh."""
     cdef Branch* nodes = tree.nodes
     cdef double* potential = tree.flow.potential
     cdef int32_t root = tree.flow.n_nodes, v
     cdef Py_ssize_t hub = tree.flow.n_rows - 1, count = 0
     cdef double value = 0
-    if orient:
-        for v in range(root + 1):
-            tree.outflow[v] = tree.flow.supply[v]
-        v = nodes[root].before
-        while v != root:
-            tree.outflow[nodes[v].parent] += tree.outflow[v]
-            nodes[v].sign, nodes[v].flux = 1 if tree.outflow[v] >= 0 else -1, fabs(tree.outflow[v])
-            v = nodes[v].before
     potential[root], v = 0, nodes[root].after
     while v != root:
         potential[v] = potential[nodes[v].parent] + nodes[v].sign * nodes[v].cost
@@ -64,23 +55,36 @@ cdef void reckon(Tree tree, bint orient) noexcept nogil:
 
 
 cpdef int plant(Tree tree) except -1 nogil:
-    """Start from the flow's strongest spanning tree."""
-    cdef Branch* nodes = tree.nodes
+    """Start from the flow's strongest spanning tree. A subtree that would go against a one-way edge hangs on u1.
+
+    An edge without flux points to the root. Pivots keep it so, and therefore cannot cycle.
+    """
     cdef Forest forest = tree.flow.forest
-    cdef int32_t root = tree.flow.n_nodes, k, v, above
+    cdef int32_t root = tree.flow.n_nodes, hub = tree.flow.n_rows - 1, k, v, e, above
+    cdef double hub_cost = tree.flow.network.hub_cost
+    if tree.flow.width != 1:
+        raise ValueError("the simplex method takes one channel")
+    cdef Branch* nodes = <Branch*> tree.flow.arena.take((root + 1) * sizeof(Branch))
+    tree.nodes, tree.outflow, tree.stem = nodes, tree.flow.arena.doubles(root + 1), tree.flow.arena.integers(root + 1)
+    tree.near = tree.flow.arena.integers(tree.flow.network.n_heavy + SPARE)
     grow_forest(tree.flow, True)
     for v in range(root + 1):
-        nodes[v].size, nodes[v].last = 1, v
+        nodes[v].size, nodes[v].last, tree.outflow[v] = 1, v, tree.flow.supply[v]
     nodes[root].parent = -1
     # Children come before their parents, so each subtree is whole when it is hung on.
     for k in range(root):
         v = forest.order[k]
-        above = forest.parent[v]
-        nodes[v].parent, nodes[v].cost = above, tree.flow.cost[forest.edge[v]]
+        above, e = forest.parent[v], forest.edge[v]
+        nodes[v].sign, nodes[v].flux = 1 if tree.outflow[v] >= 0 else -1, fabs(tree.outflow[v])
+        if is_one_way(tree, e) and (nodes[v].sign > 0) != (v < above):
+            above, e = root, v
+        # u2 has no edge to u1. At this cost, one that stands in for it gives way to any other.
+        nodes[v].parent, nodes[v].cost = above, tree.flow.cost[e] * (1 + (e == hub)) + hub_cost * (e == hub)
+        tree.outflow[above] += tree.outflow[v]
         chain(nodes, nodes[above].last, v)
         nodes[above].last, nodes[above].size = nodes[v].last, nodes[above].size + nodes[v].size
     chain(nodes, nodes[root].last, root)
-    reckon(tree, True)
+    reckon(tree)
     return spend(tree.flow, 8 * tree.flow.n_slots)
 
 
@@ -179,10 +183,10 @@ cdef Py_ssize_t pivot(Tree tree, int32_t high, int32_t low, double cost) noexcep
     return visits + moved
 
 
-cdef inline int try_edge(Tree tree, int32_t i, int32_t j, double cost, double gradient) except -1 nogil:
+cdef inline int try_edge(Tree tree, int32_t i, int32_t j, double cost, double gradient, bint one_way) except -1 nogil:
     """Return whether it came in."""
     cdef double a = tree.flow.potential[i], b = tree.flow.potential[j]
-    if fabs(a - b) <= gradient * cost + DROP_ROUNDING * (fabs(a) + fabs(b)):
+    if (a - b if one_way else fabs(a - b)) <= gradient * cost + DROP_ROUNDING * (fabs(a) + fabs(b)):
         return 0
     cdef Py_ssize_t visits = pivot(tree, i, j, cost) if a > b else pivot(tree, j, i, cost)
     spend(tree.flow, visits)
@@ -197,20 +201,21 @@ cdef Py_ssize_t sweep_rows(Tree tree, double gradient, double margin) except -1 
     cdef int32_t* near = tree.near
     cdef Py_ssize_t first = tree.flow.n_rows, live = tree.flow.first_listed, count = 0, n_near, i, k, e, best
     cdef const double* heads = tree.flow.potential + first
-    cdef double own, gain, most
+    cdef double own, gain, most, back = 1 if tree.one_way else -1
     cdef quad gains
     for i in range(first - 1):
         own, most, best, n_near = tree.flow.potential[i], 0, -1, 0
         for k in range(start[i], start[i + 1], 4):
-            gains = quad_abs(gather4(heads, column + k) - own) - load4(cost + k) * gradient
+            gains = splat(own) - gather4(heads, column + k)
+            gains = quad_max(gains, gains * back) - load4(cost + k) * gradient
             n_near += append_lanes(lanes_above(gains, splat(-margin)) & lanes_before(k, start[i + 1]), k, near + n_near)
         for k in range(n_near):
             e = near[k]
             tree.flow.tail[live], tree.flow.head[live], tree.flow.cost[live] = i, first + column[e], cost[e]
-            gain = fabs(heads[column[e]] - own) - gradient * cost[e]
+            gain = greater(own - heads[column[e]], (own - heads[column[e]]) * back) - gradient * cost[e]
             best, most, live = e if gain > most else best, greater(gain, most), live + 1
         if best >= 0:
-            count += try_edge(tree, i, first + column[best], cost[best], gradient)
+            count += try_edge(tree, i, first + column[best], cost[best], gradient, tree.one_way)
     tree.flow.n_slots = live
     spend(tree.flow, tree.flow.network.n_listed // 2)
     return count
@@ -230,7 +235,7 @@ cdef Py_ssize_t sweep_slots(Tree tree, double gradient, Py_ssize_t stop) except 
         if lanes_above(drops, load4(cost + k) * gradient):
             for e in range(k, min(k + 4, stop)):
                 if e != tree.flow.n_rows - 1:
-                    count += try_edge(tree, tail[e], head[e], cost[e], gradient)
+                    count += try_edge(tree, tail[e], head[e], cost[e], gradient, is_one_way(tree, e))
     spend(tree.flow, stop // 2)
     return count
 
@@ -246,15 +251,23 @@ cpdef Py_ssize_t sweep(Tree tree, double gradient) except -1 nogil:
             count += more
             if more == 0:
                 break
-    reckon(tree, False)
+    reckon(tree)
     return count
 
 
 cpdef int adopt(Tree tree) except -1 nogil:
-    """Make the tree's pixel edges the flow's live ones, and give every edge the x of its flux."""
+    """Make the tree's pixel edges the flow's live ones, with their `flux` and `value` summed afresh."""
     cdef Branch* nodes = tree.nodes
     cdef int32_t* start = tree.flow.start
     cdef Py_ssize_t n = tree.flow.n_nodes, hub = tree.flow.n_rows - 1, v, i, j, e, first
+    cdef double noise = ROUNDING * sqrt(n * inner(tree.flow.supply, tree.flow.supply, n))
+    for v in range(n + 1):
+        tree.outflow[v] = tree.flow.supply[v]
+    tree.value, v = 0, nodes[n].before
+    while v != n:
+        nodes[v].flux = tree.outflow[v] if fabs(tree.outflow[v]) > noise else 0
+        tree.outflow[nodes[v].parent] += nodes[v].flux
+        tree.value, v = tree.value + nodes[v].cost * fabs(nodes[v].flux), nodes[v].before
     for v in range(hub + 1):
         start[v] = 0
     for v in range(n):
@@ -264,9 +277,9 @@ cpdef int adopt(Tree tree) except -1 nogil:
     first = tree.flow.first_listed
     for i in range(hub):
         start[i], first = first, first + start[i]
-    tree.flow.n_slots, tree.flow.reshaped = first, True
+    tree.flow.n_slots, tree.flow.flux = first, tree.flow.arena.doubles(first)
     for e in range(first):
-        tree.flow.weight[e], tree.flow.velocity[e] = 0, 0
+        tree.flow.flux[e], tree.flow.ratio[e] = 0, 0
     # By columns, so that each row's edges rise. A row under a column waits for that column's turn.
     for j in range(hub + 1, n + 1):
         if j < n and nodes[j].parent < n:
@@ -286,4 +299,5 @@ cdef inline void place_branch(Tree tree, Py_ssize_t child, Py_ssize_t i, Py_ssiz
         e = tree.flow.start[i]
         tree.flow.start[i] = e + 1
         tree.flow.tail[e], tree.flow.head[e], tree.flow.cost[e] = i, j, tree.nodes[child].cost
-    tree.flow.weight[e] = tree.nodes[child].flux / tree.nodes[child].cost
+    tree.flow.flux[e] = tree.nodes[child].flux if child == i else -tree.nodes[child].flux
+    tree.flow.ratio[e] = fabs(tree.flow.flux[e]) * tree.nodes[child].cost

@@ -172,5 +172,5 @@ cpdef int start_guessed(
         weight[j] *= greater(1 - share, LEAST_SHARE)
     weight[hub], flow.n_slots, flow.reshaped = 0, live, True
     for e in range(live):
-        weight[e], flow.velocity[e] = weight[e] / cost[e], 0
+        weight[e], flow.velocity[e] = weight[e] / greater(cost[e], 1e-14 * scale), 0  # The simplex takes costs of 0.
     return spend(flow, 2 * flow.network.n_listed + rounds * start[hub])

@@ -15,6 +15,8 @@ from modi_fast._base.options import Options
 from modi_fast._models import network as _network
 from modi_fast._models.filters import smooth
 from modi_fast._models.model import extract
+from modi_fast._models.nodes import Nodes, pack, packed
+from modi_fast._models.pair import network_of
 
 SHAPES = [((7, 9), (8, 5)), ((1, 1), (1, 1)), ((1, 13), (6, 1)), ((2, 3), (12, 11))]
 
@@ -30,8 +32,9 @@ class State:
     def __init__(self, channels, beta=1.0):
         a, b = random_pair(SHAPES[0], channels)
         options = Options(tau=0.3, beta=beta)
-        self.network = network = _network.from_images(extract(a, options, "a"), extract(b, options, "b"), options)
-        self.flow = flow = kernels.Flow(network, 1, beta, 0)
+        self.network = network = network_of(extract(a, options, "a"), extract(b, options, "b"), options)
+        self.flow = flow = kernels.Flow()
+        flow.load(network, 1, beta, 0)
         kernels.start_uniform(flow)
         flow.weights[:] *= np.random.default_rng(0).lognormal(0, 1, flow.n_slots)
         kernels.assemble(flow)
@@ -83,7 +86,6 @@ def test_summaries(pixels, channels):
     np.testing.assert_allclose(
         pixel_kernels.luma(image)[..., 0], image @ oracle.LUMA if channels == 3 else image.mean(axis=2)
     )
-    np.testing.assert_array_equal(kernels.padded_planes(image[0]), np.pad(image[0].T, ((0, 0), (0, 3)), "edge"))
     assert kernels.channel_totals(image[0])[0].tolist() == [math.fsum(column) for column in image[0].T]
 
 
@@ -113,8 +115,11 @@ def test_descriptor_gradients(norm):
         X = np.linalg.norm(a[:, None] - b, norm, axis=2)
         return 0.4 * loads @ X[rows, columns] / (X.max() if norm == 1 else 1)
 
-    grids = (kernels.Grid(kernels.padded_planes(side), 3, 4) for side in colours)
-    derivatives = kernels.descriptor_gradients(kernels.PixelCosts(*grids, 0.6, 0.4, 1, norm == 2), rows, columns, loads)
+    pair = kernels.Pair(0.6, 0.4, 0, norm == 2)
+    pair.take_from(*(packed(pack([Nodes((3, 4), side, side, np.ones(3), 1, side[:, :0])])) for side in colours))
+    pair.choose(0, 0)
+    pair.weigh(1)
+    derivatives = kernels.descriptor_gradients(pair, rows, columns, loads)
     expected = (paid(*(colours + 1e-6 * moves)) - paid(*(colours - 1e-6 * moves))) / 2e-6
     assert np.vdot(derivatives, moves) == pytest.approx(expected, rel=1e-6)
 
@@ -136,14 +141,15 @@ def test_costs_and_trimming(shapes, model, channels, theta, tau):
     a, b = (extract(image, options, "image") for image in images)
     C = oracle.dense_costs(*images, model=model, theta=theta)[2]
     np.testing.assert_allclose(_network.dense_costs(a, b, options), C, rtol=1e-11)
-    network = _network.from_images(a, b, options)
+    network = network_of(a, b, options)
     C = C.T if network.swapped else C
     np.testing.assert_array_equal([network.rows, network.columns], np.nonzero(tau > C))
     np.testing.assert_allclose(network.costs, C[tau > C], rtol=1e-11)
-    costs = _network.pixel_costs(*((b, a) if network.swapped else (a, b)), options, tau)
-    assert costs.survey() == (network.n_listed, network.costs.max(initial=0))
+    costs = _network.priced(*((b, a) if network.swapped else (a, b)), options, tau)
+    assert costs.survey()[:2] == (network.n_listed, network.costs.max(initial=0))
+    np.testing.assert_allclose(costs.costs(network.rows, network.columns), network.costs, rtol=1e-14)
     if network.n_listed:
-        assert C[costs.highest_pair()] == pytest.approx(C[tau > C].max())
+        assert C[costs.survey()[2:]] == pytest.approx(C[tau > C].max())
     if theta == 1 and model != "lab":
         assert C[costs.furthest_pair()] == pytest.approx(C.max())
 
@@ -233,6 +239,14 @@ def test_conserve_repairs_rough_potentials(channels, beta):
     assert cost == pytest.approx(state.flow.costs @ np.linalg.norm(flux, axis=1) ** state.gamma, rel=1e-10)
 
 
+def test_heap():
+    keys, heap = np.random.default_rng(0).integers(0, 9, 50), kernels.Heap(50)
+    for item, key in enumerate(keys):
+        heap.push(key, item)
+    assert heap.least == keys.min()
+    assert [heap.pop() for _ in keys] == np.argsort(keys, kind="stable").tolist()
+
+
 def test_pull_together():
     potentials = np.array([[0.0, 0], [3, 4], [9, 9]])
     edges, pins = np.array([[0, 1]], np.int32), np.empty((0, 2), np.int32)
@@ -243,13 +257,14 @@ def test_pull_together():
 
 @pytest.mark.parametrize("shapes", [((21, 19), (18, 23)), ((1, 70), (9, 40))])
 @pytest.mark.parametrize("model", ["paper", "lab"])
-def test_a_scan_finds_the_steep_edges(shapes, model):
+def test_a_scan_finds_the_violated_edges(shapes, model):
     images, options = random_pair(shapes, 3), Options(model=model, tau=0.3)
     a, b = (extract(image, options, "image") for image in images)
-    C, network = oracle.dense_costs(*images, model=model)[2], kernels.Network(a.supply, b.supply)
+    C, network = oracle.dense_costs(*images, model=model)[2], kernels.Network()
+    network.set_masses(a.masses, b.masses)
     potentials = np.random.default_rng(0).normal(0, 0.02, (sum(C.shape) + 2, 3))
     derivatives = np.linalg.norm(potentials[: len(C), None] - potentials[len(C) + 1 : -1], axis=2) / C * (C < 0.3)
-    scan = kernels.Scan(_network.pixel_costs(a, b, options, 0.3))
+    scan = kernels.Scan(_network.priced(a, b, options, 0.3))
     for most in (3, 1000):
         rest = scan.list_violated(network, potentials, 1.0, most)
         np.testing.assert_allclose(network.costs, C[network.rows, network.columns], rtol=1e-11)
@@ -273,7 +288,7 @@ BITS = [
     "0x1.54e23cc4c700bp+11",
     "0x1.3bb5273799bc1p+12",
     "0x1.865f6838fc2e5p+9",
-    "0x1.e57079a0b9d8ap+9",
+    "0x1.e57079a0b9d87p+9",
     "0x1.5573df480479bp+11",
     "0x1.390b69b937081p+10",
     "0x1.12ff244685edbp+10",

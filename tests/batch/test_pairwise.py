@@ -137,7 +137,13 @@ def test_progress(crops, capsys):
 )
 def test_neighbors_skip_only_where_a_bound_holds(monkeypatch, crops, options, skips):
     matrix, solved = mf.cdist(crops[:2], crops[2:], **options), []
-    monkeypatch.setattr(_search, "compare", lambda *arguments, f=_search.compare: solved.append(1) or f(*arguments))
+
+    def counting(*arguments, search=_search.best_first):
+        limit = search(*arguments)
+        solved.extend(np.flatnonzero(~np.isnan(arguments[-2])))
+        return limit
+
+    monkeypatch.setattr(_search, "best_first", counting)
     distances, indices = mf.kneighbors(crops[:2], crops[2:], 1, **options)
     assert_same([distances[:, 0], indices[:, 0]], [matrix.min(axis=1), matrix.argmin(axis=1)])
     assert (len(solved) < matrix.size) == skips

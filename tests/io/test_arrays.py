@@ -133,7 +133,7 @@ def test_bad_images(image, message):
 @pytest.mark.parametrize(
     ("name", "value"),
     [
-        *[("model", "rgb"), ("theta", 1.5), ("theta", "0.5"), ("tau", 0), ("tau", np.inf), ("beta", 0), ("beta", 2)],
+        *[("model", "rgb"), ("theta", 1.5), ("theta", "0.5"), ("tau", 0), ("tau", np.nan), ("beta", 0), ("beta", 2)],
         *[("beta", np.nan), ("alpha", -1), ("sigma", -0.5), ("grayscale", "no"), ("data_range", 0), ("size", 0)],
         *[("size", (1, 2, 3)), ("pool", 2.5), ("method", "newton"), ("tol", 0), ("dt", 1.5), ("max_iter", 0)],
         ("linear_solver", "lu"),

@@ -8,8 +8,7 @@ import pytest
 import modi_fast as mf
 from modi_fast._base import kernels
 from modi_fast._base.options import Options
-from modi_fast._models.network import from_images
-from modi_fast._models.pair import describe_pair
+from modi_fast._models.pair import describe_pair, network_of
 from modi_fast._solver import direct as _direct
 from modi_fast._solver.dynamics import iterate
 from modi_fast._solver.linear import LinearSolver
@@ -52,11 +51,12 @@ def test_auto_goes_direct_when_cg_stalls(request, monkeypatch, pair, direct):
     calls = count_calls(monkeypatch, getattr(_direct, direct), "solve")
     expected = mf.distance(*pair)
     assert not calls
-    flow = iterate(Convex(from_images(*describe_pair(*pair, Options()), Options()), Options())).flow
+    flow = iterate(Convex(network_of(*describe_pair(*pair, Options()), Options()), Options())).flow
     kernels.assemble(flow)
     # No number of iterations reaches a negative tolerance.
     for name, factorizations in (("cg", 0), ("auto", 1)):
-        LinearSolver(name, flow, 0.125).solve(-1.0)
+        (solver := LinearSolver(name, flow)).reset(0.125)
+        solver.solve(-1.0)
         assert calls["solve"] == factorizations
     kernels.measure(flow, 0, 0)
     assert abs(flow.slack) < 1e-9 * flow.value
@@ -67,7 +67,7 @@ def test_the_loop_and_the_rules_give_the_same_bits_as_plain_python(python):
     program = """
 import importlib.machinery as machinery, os, sys
 def finder(path):
-    if "_solver" not in path or not os.environ["PLAIN"]:
+    if "_base" in path or "modi_fast" not in path or not os.environ["PLAIN"]:
         raise ImportError
     return machinery.FileFinder(path, (machinery.SourceFileLoader, [".py"]))
 sys.path_hooks.insert(0, finder)

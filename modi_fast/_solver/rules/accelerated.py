@@ -1,8 +1,7 @@
 """The default method: inexact solves, and a flux that conserves mass exactly."""
 
 from modi_fast._base import kernels
-from modi_fast._base.options import Options
-from modi_fast._solver.rules.rule import Rule, mass_unit
+from modi_fast._solver.rules.rule import Rule
 
 # A guess at the first value, for each node and as a share of the cost scale
 FIRST_VALUE = 0.3
@@ -13,10 +12,6 @@ REPAIR = 0.1
 
 
 class Accelerated(Rule):
-    def __init__(self, network: kernels.Network, options: Options) -> None:
-        Rule.__init__(self, network, options, mass_unit(network))
-        self._tolerance = 0.0
-
     def _solve_to(self, accuracy: float, gain: float) -> int:
         """Solve until the error's energy is `accuracy` times the value, and measure the flux.
 

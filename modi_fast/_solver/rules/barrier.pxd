@@ -4,7 +4,8 @@ from modi_fast._solver.rules.convex cimport Convex
 
 cdef class Barrier(Convex):
     cdef readonly double bound
-    cdef double _rival, _barrier
+    cdef public double _rival
+    cdef double _barrier
     cdef object _before
     cdef bint _has_looked
 

@@ -34,12 +34,14 @@ BOOST = 0.5
 class Barrier(Convex):
     """It settles once its own cost, or the `rival` cost of another run, is proven within `tol`."""
 
-    def __init__(self, network: kernels.Network, options: Options, rival: float = math.inf) -> None:
+    def __init__(self, network: kernels.Network, options: Options) -> None:
         Convex.__init__(self, network, options)
-        self._rival, self.bound, self._barrier = rival, 0.0, 0.0
-        self._has_looked = False
+        self._rival = math.inf
+        if options.method == "proven":
+            self._zero_cost = 0
 
     def start(self) -> int:
+        self.bound, self._barrier, self._has_looked = 0.0, 0.0, False
         self._guess(False)
         self._before = self.flow.weights.copy()
         return 0

@@ -23,8 +23,10 @@ class Concave(Accelerated):
     def __init__(self, network: kernels.Network, options: Options) -> None:
         Accelerated.__init__(self, network, options)
         self._tol = min(self.tol, USUAL_TOL)
-        self._accuracy = ACCURACY * self._tol
-        self._typical = 1.0
+
+    def start(self) -> int:
+        self._accuracy, self._typical = ACCURACY * self._tol, 1.0
+        return kernels.start_uniform(self.flow)
 
     def solve(self) -> int:
         self._solve_to(self._accuracy, 0)

@@ -3,6 +3,8 @@
 The constants come from benchmarks/tune_rules.py, which searches for the least work that keeps the errors.
 """
 
+import math
+
 from modi_fast._base import kernels
 from modi_fast._base.options import USUAL_TOL, Options
 from modi_fast._solver import pricing
@@ -23,6 +25,11 @@ LENGTH = 2.4
 WARM_UP = 2.7
 RISE = 0.2
 
+# Between cells most of the cost goes through u1, and is right from the start. So the run can be bolder, and the
+# stopping rule, which is set for pixels, overstates its error by CELL_LENIENCY.
+CELL_LENGTH, CELL_WARM_UP, CELL_LENIENCY = 3.0, 2.1, 1.9
+FINE = USUAL_TOL
+
 # The error of solve k has ACCURACY / k^TIGHTENING of the value as its energy. With one channel
 # the network is nearer a tree, and the error is harder to see.
 ACCURACY = 0.008
@@ -41,7 +48,7 @@ PRUNING = 3
 FLOOR = 0.05
 
 # Revivals come at step FIRST_REVIVAL and then at SPACING k + GAP. BOOST: see revive.
-FIRST_REVIVAL = 2
+FIRST_REVIVAL = 2.0
 SPACING = 1.4
 GAP = 3.6
 BOOST = 0.5
@@ -52,6 +59,12 @@ UNSEEN = 10.0
 CLOSE_SPACING = 1.15
 LARGE = 0.3
 
+# After k solves, SWEEPS of repair give a bound that is about LOSS / k under the value, for a tenth of a run's work.
+# These set a search's time, and never its result.
+SWEEPS = 4
+LOSS = 0.3
+INFINITY = math.inf
+
 
 class Convex(Accelerated):
     """The optimum is unique, so any start will do, and a pruned edge may come back."""
@@ -60,15 +73,22 @@ class Convex(Accelerated):
         Accelerated.__init__(self, network, options)
         self._tol = min(self.tol, 3 * USUAL_TOL)
         self._decayed = DECAYED * self._tol * min(1.0, self.tol / USUAL_TOL) ** 0.1
-        self._accuracy = ACCURACY * (ONE_CHANNEL if self.flow.channels == 1 else 1) * (1 if self.lists_all else LARGE)
         # The step's eigenvalues lie between (1 - beta) / (3 - beta) and 1, which sets the best heavy ball.
         root = ((1 - self.beta) / (3 - self.beta)) ** 0.5
-        self._length = min(LENGTH, 3.6 / (1 + root) ** 2)
+        self._longest = 3.6 / (1 + root) ** 2
         self._most_momentum = ((1 - root) / (1 + root)) ** 2
-        self._stopping = StoppingRule(self.tol, self.flow, self.values)
-        self._streak = 0
-        self._next_revival: float = FIRST_REVIVAL
+        self._stopping = StoppingRule(self.flow, self.values)
+
+    def prepare(self) -> int:
+        Accelerated.prepare(self)
+        self._accuracy = ACCURACY * (ONE_CHANNEL if self.flow.channels == 1 else 1) * (1 if self.lists_all else LARGE)
+        self._streak, self._next_revival, self._loss = 0, FIRST_REVIVAL, LOSS
         self._saving = self._typical = self._threshold = self._floor = 0.0
+        if self.network.is_of_cells and self.beta == 1 and self.tol >= FINE:
+            self._length, self._warm_up = CELL_LENGTH, CELL_WARM_UP
+            return self._stopping.reset(max(self.tol, CELL_LENIENCY * FINE))
+        self._length, self._warm_up = min(LENGTH, self._longest), WARM_UP
+        return self._stopping.reset(self.tol)
 
     def start(self) -> int:
         # An empty pixel that starts with no edges hangs on u1, which is too weak a hold if u1 is very expensive.
@@ -90,7 +110,20 @@ class Convex(Accelerated):
         return self.values.append(cost + self.gamma * slack if -cost < 2 * slack < cost else cost)
 
     def settled(self) -> bool:
-        return self._stopping.is_met(self._saving)
+        return self._stopping.is_met(self._saving) or self._passes_ceiling()
+
+    def _passes_ceiling(self) -> bool:
+        k, value, ceiling = self.values.count, self.values.last, self.ceiling / self.unit
+        can_prove = self.beta == 1 and 2 <= self.flow.channels <= 4 and self.lists_all and not self.is_clipped
+        if can_prove and k > 1 and value * (1 - self._loss / k) > ceiling:
+            bound = kernels.quick_bound(self.flow, SWEEPS)
+            self.cost = INFINITY if bound > ceiling else 0.0
+            # The next try waits until this pair's own loss would do.
+            self._loss = 1.2 * k * (1 - bound / value)
+        return self.cost == INFINITY
+
+    def finish(self) -> int:
+        return 0 if self.cost == INFINITY else Accelerated.finish(self)
 
     def step(self) -> int:
         k = self.values.count
@@ -104,7 +137,7 @@ class Convex(Accelerated):
             self._streak = 0
             return kernels.step_momentum(self.flow, 1.0, 0.0, self._floor)
         self._streak += 1
-        momentum = min(self._streak / (self._streak + WARM_UP), self._most_momentum)
+        momentum = min(self._streak / (self._streak + self._warm_up), self._most_momentum)
         return kernels.step_momentum(self.flow, self._length, momentum, self._floor)
 
     def prune(self) -> int:

@@ -6,6 +6,7 @@ cdef class Euler(Rule):
     cdef double _energy, _ceiling, _urgency
     cdef object _grounded, _before
 
+    cdef int start(self) except -1 with gil
     cdef int solve(self) except -1 with gil
     cdef bint settled(self) except -1 nogil
     cdef int step(self) except -1 with gil

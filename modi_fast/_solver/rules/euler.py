@@ -35,7 +35,11 @@ ATTEMPTS = 30
 
 class Euler(Rule):
     def __init__(self, network: kernels.Network, options: Options) -> None:
-        Rule.__init__(self, network, options, 1.0, SHIFT)
+        Rule.__init__(self, network, options)
+        self._shift, self._most_cost = SHIFT, math.inf
+
+    def start(self) -> int:
+        network = self.network
         self._energy = mass_unit(network) ** 2 * self.scale * self.flow.n_nodes
         # Flux runs downhill, so no edge carries more than all the mass. A higher value is overflow.
         self._ceiling = 1 + 2 * count_edges(network) * self.highest * network.mass**self.gamma
@@ -43,6 +47,7 @@ class Euler(Rule):
         self._urgency = math.inf
         # The last two solutions with u1 held at 0
         self._grounded = self._before = np.zeros_like(self.flow.potentials)
+        return kernels.start_uniform(self.flow)
 
     def solve(self) -> int:
         kernels.assemble(self.flow)

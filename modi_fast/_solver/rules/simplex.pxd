@@ -2,7 +2,7 @@ from modi_fast._base cimport kernels
 from modi_fast._solver.rules.rule cimport Rule
 
 cdef int ROUNDS
-cdef double SHARPNESS, KEEP
+cdef double SHARPNESS, KEEP, DIGITS
 
 
 cdef class Simplex(Rule):

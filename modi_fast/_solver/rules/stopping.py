@@ -25,16 +25,18 @@ STALLED = 0.1
 
 
 class StoppingRule:
-    def __init__(self, tol: float, flow: kernels.Flow, values: kernels.History) -> None:
-        self._flow, self._values = flow, values
-        self._thin, self._few = THIN * flow.n_nodes, FEW_IN_GREY if flow.channels == 1 else FEW
-        self._tol = min(tol, 10 * USUAL_TOL)
-        ratio = self._tol / USUAL_TOL
+    def __init__(self, flow: kernels.Flow, values: kernels.History) -> None:
+        self._flow, self._values, self._usual_tol = flow, values, USUAL_TOL
+
+    def reset(self, tol: float) -> int:
+        self._thin, self._few = THIN * self._flow.n_nodes, FEW_IN_GREY if self._flow.channels == 1 else FEW
+        self._tol, self._last_drift = min(tol, 10 * self._usual_tol), 0.0
+        ratio = self._tol / self._usual_tol
         self._patience = max(max(ratio, 1e-3) ** -0.55, 0.5)
         # At a fine tolerance there are more plateaus to mistake for the end, and the drift is mostly noise.
         self._change = CHANGE * min(ratio, 1.0) ** 0.15
         self._drift = DRIFT * min(ratio, 1.0) ** -0.2
-        self._last_drift = 0.0
+        return 0
 
     def needs_drift(self) -> bool:
         """Whether the next `measure` is one of the two on which a run could end."""
