@@ -13,6 +13,7 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
+from PIL import Image
 
 import modi_fast as mf
 from modi_fast import compat
@@ -36,6 +37,16 @@ POT_SOLVERS = ("emd2", "stabilized Sinkhorn", "plain Sinkhorn")
 
 def sources(folder: Path | None) -> list[Path]:
     return _samples.photos() if folder is None else find_images(folder)
+
+
+def web_jpegs(folder: Path, count: int) -> list[Path]:
+    """Write random crops of scikit-image's photographs, at 640 x 480 pixels."""
+    generator, photos = np.random.default_rng(0), [Image.open(path).convert("RGB") for path in _samples.photos()]
+    for index in range(count):
+        photo, corner = photos[index % len(photos)], generator.uniform(0, 0.5, 2)
+        box = np.r_[corner, corner + generator.uniform(0.3, 0.5)] * np.tile(photo.size, 2)
+        photo.resize((640, 480), box=tuple(box)).save(folder / f"{index:05}.jpg", quality=90)
+    return find_images(folder)
 
 
 def load(paths: list[Path], pool: int | None) -> list[Floats]:

@@ -102,9 +102,11 @@ def _evaluate(args: argparse.Namespace) -> None:
     with workers_for(args) as workers:
         settings |= {**given, **grid, "n_jobs": -1 if args.scheduler else args.jobs, "progress": workers.progress}
 
+        reader = Reader(options[0], checked_reading(args), workers, args.skip_damaged)
+
         @cache
         def read(options: Options) -> list[Any]:
-            reader = Reader(options, checked_reading(args), workers, args.skip_damaged)
+            reader.options = options
             return [part for dataset in datasets for part in reader.pictures(dataset)]
 
         for metric, each in zip(metrics, options, strict=True):
@@ -151,10 +153,11 @@ def _table(args: argparse.Namespace, given: dict[str, Any]) -> None:
     if not rows:
         raise ValueError(f"the table has no row for --metric {', '.join(args.metric)}")
     with workers_for(args) as workers:
-        reading, loaded = replace(checked_reading(args), icc=False), {}
+        reader, loaded = Reader(rows[0][1], replace(checked_reading(args), icc=False), workers, args.skip_damaged), {}
         for _, options in rows:
             if _reduction(options) not in loaded:
-                pictures, labels = Reader(options, reading, workers, args.skip_damaged).pictures(datasets[0])
+                reader.options = options
+                pictures, labels = reader.pictures(datasets[0])
                 warn_of_likely_mistakes(pictures, options)
                 loaded[_reduction(options)] = pictures
         protocol = Protocol(labels, args.splits, args.test_size, args.folds, args.seed)

@@ -17,7 +17,7 @@ from modi_fast._search import gallery_file
 def reader_for(args: argparse.Namespace, workers: Workers, index: Collection | None = None) -> Reader:
     """Beside an index, files are read as its own were."""
     how = (checked_options(args), checked_reading(args)) if index is None else (index.options, index.reading)
-    return Reader(*how, workers, args.skip_damaged, args.exclude)
+    return Reader(*how, workers, args.skip_damaged, args.exclude, index is not None)
 
 
 def options_beside(index: Collection, args: argparse.Namespace) -> tuple[Options, Reading, list[str]]:

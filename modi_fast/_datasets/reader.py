@@ -1,5 +1,6 @@
 """Read the files of a folder, and say which cannot be read before the long work starts."""
 
+import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -17,6 +18,9 @@ from modi_fast._datasets.folders import find_images
 from modi_fast._io.reading import Picture, Reading
 from modi_fast._models.model import read
 
+# Decoding a JPEG of this many pixels takes as long as hundreds of pairs. So many files of a folder are looked at.
+LARGE, SAMPLE = 3_000_000, 9
+
 
 @dataclass
 class Reader:
@@ -27,6 +31,7 @@ class Reader:
     workers: Workers
     skip_damaged: bool
     exclude: Sequence[str] = ()
+    is_settled: bool = False  # whether there is no more to say about drafts
     kept: list[int] = field(default_factory=list)
 
     def _each(self, paths: Sequence[Path], names: Sequence[str], describes: bool, may_be_none: bool) -> Iterator[Any]:
@@ -38,6 +43,7 @@ class Reader:
             return describe(picture, self.options) if describes else picture
 
         self.kept, errors = [], {}
+        self._suggest_draft(paths)
         for place, result in enumerate(load_each(attempt, paths, self.workers)):
             if isinstance(result, OSError):
                 errors[str(paths[place])] = result
@@ -51,6 +57,16 @@ class Reader:
             raise OSError(f"{errors[first]}{also}{'. --skip-damaged leaves such files out' * could_go_on}")
         for error in errors.values():
             warn(f"skipped: {error}")
+
+    def _suggest_draft(self, paths: Sequence[Path]) -> None:
+        from modi_fast._io.jpeg import count_pixels
+
+        sample = paths[:: len(paths) // SAMPLE + 1]
+        if not (self.reading.draft or self.is_settled) and len(paths) > 1:
+            self.is_settled = 2 * sum(count_pixels(path) >= LARGE for path in sample) > len(sample)
+            if self.is_settled:
+                note = "most of these files are large JPEGs: --draft reads them twice as fast, within 1% in distance"
+                print(f"modi-fast: {note}", file=sys.stderr)
 
     def files(self, paths: Sequence[Path], names: Sequence[str], may_be_none: bool = False) -> Collection:
         items = Collection.of(self._each(paths, names, True, may_be_none), self.options, self.reading, len(paths))

@@ -6,14 +6,16 @@ import re
 import struct
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 from PIL import Image, UnidentifiedImageError
 from PIL.JpegImagePlugin import JpegImageFile
 
+from modi_fast._base.process_state import quiet
 from modi_fast._io.pillow import from_image, most_pixels, orientation_of, too_large
-from modi_fast._io.raster import Raster, Request
+from modi_fast._io.raster import Raster, Request, upright
 
 START, END = b"\xff\xd8\xff", b"\xff\xd9"
 # The decoder divides the sides by these.
@@ -44,6 +46,15 @@ def from_jpeg(file: IO[bytes], request: Request) -> Raster:
         raise
 
 
+def count_pixels(path: Path) -> int:
+    """From its header, or 0 if it is no JPEG file."""
+    with suppress(OSError, ValueError, SyntaxError), quiet(r"PIL\."):
+        if path.is_file():
+            with JpegImageFile(path) as image:
+                return image.width * image.height
+    return 0
+
+
 def _decode(file: IO[bytes], request: Request) -> Raster:
     file.seek(0)
     try:
@@ -59,11 +70,24 @@ def _decode(file: IO[bytes], request: Request) -> Raster:
     factor = max(each for each in FACTORS if each <= max(allowed, 1 + (height * width > limit)))
     if factor > 1:
         image.draft(None, (max(width // factor, 1), max(height // factor, 1)))
-    raster = from_image(image, request.icc)
+    raster = _in_place(image) or from_image(image, request.icc)
     if image.size == (width, height):
         return raster
     sides = (width, height) if orientation_of(image) in (5, 6, 7, 8) else (height, width)
     return replace(raster, reduced=(image.decoderconfig[0], *sides))
+
+
+def _in_place(image: Any) -> Raster | None:
+    """Let Pillow decode into an array. Copying the pixels out of its own memory would take as long as decoding."""
+    if image.mode not in ("RGB", "L"):
+        return None
+    mode, channels = ("RGBX", 3) if image.mode == "RGB" else ("L", 1)
+    pixels = np.zeros((image.height, image.width, len(mode)), np.uint8)
+    image.im = shared = Image.frombuffer(mode, image.size, pixels, "raw", mode, 0, 1).im
+    image.load()
+    if image.im is not shared:  # Older versions take memory of their own.
+        return None
+    return Raster(upright(pixels[..., :channels], orientation_of(image)), 255, None, image.info.get("icc_profile"))
 
 
 def _has_every_scan(data: bytes) -> bool:

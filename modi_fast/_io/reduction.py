@@ -90,7 +90,12 @@ def area_average(
             return values[..., :-1] * white + behind * (white - values[..., -1:])
         return behind * white - (behind - values[..., :-1]) * values[..., -1:]
 
-    bands = _sum_rows(pixels, shape[0], lay_over if backdrop else None)
-    sums = _sum_rows(np.ascontiguousarray(bands.transpose(1, 0, 2)), shape[1]).transpose(1, 0, 2)
+    (_, step, gap), channels = pixels.strides, pixels.shape[2]
+    if pixels.dtype == np.uint8 and not backdrop and channels <= abs(step) <= 4 and 1 in (gap, channels):
+        forwards = np.s_[:, :: -1 if step < 0 else 1]
+        sums = pixel_kernels.sum_cells(pixels[forwards], *shape)[forwards]
+    else:
+        bands = _sum_rows(pixels, shape[0], lay_over if backdrop else None)
+        sums = _sum_rows(np.ascontiguousarray(bands.transpose(1, 0, 2)), shape[1]).transpose(1, 0, 2)
     sums /= pixels.shape[0] * pixels.shape[1] * (white / 255) * (white if backdrop else 1)
     return np.ascontiguousarray(sums)

@@ -11,21 +11,21 @@ from modi_fast._base.types import Floats
 
 
 @lru_cache(maxsize=16)
-def _taps(sigma: float) -> Floats:
+def taps(sigma: float) -> Floats:
     """One side of the filter, without its centre. A decimal exp, unlike NumPy's, is the same on every machine."""
     steps = [step / sigma for step in range(1, int(4 * sigma + 0.5) + 1)]
-    taps = [float(Context(prec=30).exp(Decimal.from_float(-0.5 * step * step))) for step in steps]
-    total = 1 + 2 * math.fsum(taps)
-    return np.array([tap / total for tap in taps])
+    weights = [float(Context(prec=30).exp(Decimal.from_float(-0.5 * step * step))) for step in steps]
+    total = 1 + 2 * math.fsum(weights)
+    return np.array([weight / total for weight in weights])
 
 
 def smooth(image: Floats, sigma: float) -> Floats:
     """SciPy's default Gaussian filter on each channel. With its reflecting borders, it is its own transpose."""
-    return pixel_kernels.smooth(np.ascontiguousarray(image), _taps(sigma))
+    return pixel_kernels.smooth(np.ascontiguousarray(image), taps(sigma))
 
 
 def as_rgb(image: Floats) -> Floats:
-    return image if image.shape[2] == 3 else image.repeat(3, axis=2)
+    return np.ascontiguousarray(image) if image.shape[2] == 3 else image.repeat(3, axis=2)
 
 
 def luma_weights(channels: int) -> Floats:

@@ -77,7 +77,7 @@ class Gallery(Stored, Holder):
         )
         if draft and not self._items.reading.draft:
             raise ValueError("the gallery was built with draft=False, which this call contradicts")
-        embedding(self._items.settle())
+        self._items.settle()
         if found is not None:
             self._items.labels = by_position("labels", found, len(self)).copy()
 
@@ -105,8 +105,8 @@ class Gallery(Stored, Holder):
         added = queries_for(self._items, images, "images", Workers(n_jobs, progress), len(self))
         if found is not None:
             added.labels = by_position("labels", found, len(added))
-        for items in (self._items, added):
-            embedding(items)
+        if "embedding" in self._items.arrays:
+            embedding(added)
         self._items.extend(added)
         return self
 

@@ -3,16 +3,6 @@
 import numpy as np
 
 
-def logarithm(values):
-    """Of positive numbers, to 1e-13, and with the same bits on every machine."""
-    result = np.array(values, np.float64, order="C")
-    cdef double[::1] flat = result.reshape(-1)
-    cdef Py_ssize_t k
-    for k in range(flat.shape[0]):
-        flat[k] = fine_log(flat[k])
-    return result
-
-
 cdef inline double linear_light(double value) noexcept nogil:
     """Undo sRGB's curve. x^2.4 is x^2 times the fifth root of x^2, which a step of Newton's method makes exact."""
     cdef double x = (value + 0.055) / 1.055, root = fine_exp(0.4 * fine_log(x)), square = root * root
@@ -35,27 +25,35 @@ cdef inline double lab_curve(double value) noexcept nogil:
     return root if value > 0.008856 else 7.787 * value + 16.0 / 116
 
 
-def lab(image):
-    """CIELAB under D65 of an (h, w, 3) sRGB image from 0 to 255, with the constants of scikit-image."""
-    result = np.array(image, np.float64, order="C")
-    cdef double[::1] flat = result.reshape(-1)
+cdef void lab_planes(const double* rgb, Py_ssize_t count, double* planes) noexcept nogil:
+    """From `count` pixels to a plane for each of L, a and b."""
     cdef Py_ssize_t k, axis
     cdef double x, y, z
-    if result.shape[2] != 3:
+    for k in range(count):
+        for axis in range(3):
+            planes[axis * count + k] = rgb[3 * k + axis]
+    for k in range(3 * count):
+        planes[k] = linear_light(planes[k] / 255)
+    for k in range(count):
+        x, y, z = planes[k], planes[count + k], planes[2 * count + k]
+        for axis in range(3):
+            planes[axis * count + k] = tristimulus(axis, x, y, z)
+    for k in range(3 * count):
+        planes[k] = lab_curve(planes[k])
+    for k in range(count):
+        x, y, z = planes[k], planes[count + k], planes[2 * count + k]
+        planes[k], planes[count + k], planes[2 * count + k] = 116 * y - 16, 500 * (x - y), 200 * (y - z)
+
+
+def lab(const double[:, :, ::1] image not None):
+    """CIELAB under D65 of an (h, w, 3) sRGB image from 0 to 255, with the constants of scikit-image."""
+    result = np.empty((3, image.shape[0], image.shape[1]))
+    cdef double[:, :, ::1] planes = result
+    if image.shape[2] != 3:
         raise ValueError("the image must have three channels")
     with nogil:
-        for k in range(flat.shape[0]):
-            flat[k] = linear_light(flat[k] / 255)
-        for k in range(0, flat.shape[0], 3):
-            x, y, z = flat[k], flat[k + 1], flat[k + 2]
-            for axis in range(3):
-                flat[k + axis] = tristimulus(axis, x, y, z)
-        for k in range(flat.shape[0]):
-            flat[k] = lab_curve(flat[k])
-        for k in range(0, flat.shape[0], 3):
-            x, y, z = flat[k], flat[k + 1], flat[k + 2]
-            flat[k], flat[k + 1], flat[k + 2] = 116 * y - 16, 500 * (x - y), 200 * (y - z)
-    return result
+        lab_planes(&image[0, 0, 0], image.shape[0] * image.shape[1], &planes[0, 0, 0])
+    return result.transpose(1, 2, 0)
 
 
 def luma(const double[:, :, ::1] image):

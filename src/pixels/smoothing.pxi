@@ -1,31 +1,8 @@
 # A separable filter with reflecting borders.
 
+from libc.string cimport memcpy
+
 import numpy as np
-
-
-cdef int smooth_lines(
-    const double[:, ::1] source, Py_ssize_t step, const double[::1] taps, double[:, ::1] target
-) except -1 nogil:
-    """Filter along each line, in which neighbours lie `step` values apart."""
-    cdef Py_ssize_t size = source.shape[1], length = size // step, line, tap, reach, i, k, before, after
-    cdef double weight
-    for line in range(source.shape[0]):
-        for k in range(size):
-            target[line, k] = source[line, k]
-        for tap in range(taps.shape[0]):
-            weight, reach = taps[tap], (tap + 1) * step
-            # Summing differences keeps a flat image exactly flat.
-            for k in range(reach, size - reach):
-                target[line, k] += weight * (source[line, k - reach] + source[line, k + reach] - 2 * source[line, k])
-            i = 0
-            while i < length:
-                before, after = (reflect(i - tap - 1, length) - i) * step, (reflect(i + tap + 1, length) - i) * step
-                for k in range(i * step, (i + 1) * step):
-                    target[line, k] += weight * (
-                        source[line, k + before] + source[line, k + after] - 2 * source[line, k]
-                    )
-                i = max(i + 1, length - tap - 1) if i == tap else i + 1
-    return 0
 
 
 cdef inline Py_ssize_t reflect(Py_ssize_t i, Py_ssize_t length) noexcept nogil:
@@ -36,17 +13,45 @@ cdef inline Py_ssize_t reflect(Py_ssize_t i, Py_ssize_t length) noexcept nogil:
     return i if i < length else 2 * length - 1 - i
 
 
-def smooth(image, const double[::1] taps):
-    """Filter a C-ordered (h, w, M) image along both axes, reflecting at the borders.
+cdef inline void add_tap(
+    double* target, const double* centre, const double* before, const double* after, double weight, Py_ssize_t count
+) noexcept nogil:
+    """Summing differences keeps a flat image exactly flat."""
+    cdef Py_ssize_t k
+    for k in range(count):
+        target[k] += weight * (before[k] + after[k] - 2 * centre[k])
+
+
+cdef void smooth_into(
+    const double* image, Py_ssize_t height, Py_ssize_t width, Py_ssize_t channels, const double[::1] taps,
+    double* target, double* scratch,
+) noexcept nogil:
+    """`scratch` holds one line, with as many more pixels on either side as there are taps."""
+    cdef Py_ssize_t size = width * channels, reach = taps.shape[0], i, j, k, tap
+    cdef double* line = scratch + reach * channels
+    for i in range(height):
+        memcpy(line, image + i * size, size * sizeof(double))
+        for tap in range(reach):
+            j, k = reflect(i - tap - 1, height), reflect(i + tap + 1, height)
+            add_tap(line, image + i * size, image + j * size, image + k * size, taps[tap], size)
+        for tap in range(reach):
+            for k in range(channels):
+                line[(-1 - tap) * channels + k] = line[reflect(tap, width) * channels + k]
+                line[size + tap * channels + k] = line[reflect(width + tap, width) * channels + k]
+        memcpy(target + i * size, line, size * sizeof(double))
+        for tap in range(reach):
+            add_tap(target + i * size, line, line - (tap + 1) * channels, line + (tap + 1) * channels, taps[tap], size)
+
+
+def smooth(const double[:, :, ::1] image not None, const double[::1] taps not None):
+    """Filter an (h, w, M) image along both axes, reflecting at the borders.
 
     `taps` are the weights at distance 1, 2, ... of a symmetric filter that sums to 1.
     """
-    cdef Py_ssize_t height, width, channels
-    height, width, channels = image.shape
-    half, result = np.empty((1, image.size)), np.empty(image.shape)
-    cdef const double[:, ::1] source = image.reshape(1, -1)
-    cdef double[:, ::1] down = half, across = half.reshape(height, -1), target = result.reshape(height, -1)
+    cdef Py_ssize_t height = image.shape[0], width = image.shape[1], channels = image.shape[2]
+    result = np.empty((height, width, channels))
+    cdef double[:, :, ::1] target = result
+    cdef double[::1] scratch = np.empty((width + 2 * taps.shape[0]) * channels)
     with nogil:
-        smooth_lines(source, width * channels, taps, down)
-        smooth_lines(across, channels, taps, target)
+        smooth_into(&image[0, 0, 0], height, width, channels, taps, &target[0, 0, 0], &scratch[0])
     return result

@@ -12,6 +12,7 @@ from skimage.color import rgb2lab
 
 from modi_fast._base import kernels, pixel_kernels
 from modi_fast._base.options import Options
+from modi_fast._io.reduction import area_average
 from modi_fast._models import network as _network
 from modi_fast._models.filters import smooth
 from modi_fast._models.model import extract
@@ -89,10 +90,19 @@ def test_summaries(pixels, channels):
     assert kernels.channel_totals(image[0])[0].tolist() == [math.fsum(column) for column in image[0].T]
 
 
-def test_lab_and_logarithm():
+def test_lab():
     image = np.random.default_rng(0).uniform(0, 1, (9, 9, 3)) ** 3
     np.testing.assert_allclose(pixel_kernels.lab(255 * image), rgb2lab(image), rtol=0, atol=1e-10)
-    np.testing.assert_allclose(pixel_kernels.logarithm(1e3 * image), np.log(1e3 * image), rtol=0, atol=1e-12)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (3, 7), (600, 11), (700, 30)])
+@pytest.mark.parametrize(
+    "view", [np.s_[..., :3], np.s_[::-1, ::-1], np.s_[::2, :, 1:2], np.s_[:, ::2], np.s_[..., ::-1], np.s_[:1, :1]]
+)
+def test_bytes_are_averaged_as_floats_are(shape, view):
+    pixels = np.random.default_rng(0).integers(200, 256, (601, 23, 4), np.uint8)[view]
+    for image in (pixels, pixels.transpose(1, 0, 2)):
+        np.testing.assert_array_equal(area_average(image, shape), area_average(image.astype(float), shape))
 
 
 def test_lab_gradient():

@@ -206,3 +206,11 @@ def test_plots(command, class_folders, files, tmp_path):
     plots += "--plot-confusion", tmp_path / "confusion.png"
     command("evaluate", class_folders, "-k", "1,6", "--splits", 2, "-j1", *plots)
     assert [len(Image.open(path).getcolors(10**6)) > 20 for path in tmp_path.glob("*.png")] == [True] * 8
+
+
+def test_draft_is_mentioned_once_and_only_for_large_jpegs(command, tmp_path, class_folders):
+    for shade in (40, 90):
+        Image.new("RGB", (2400, 1600), (shade, 0, 0)).save(tmp_path / f"{shade}.jpg")
+    arguments = ["pairwise", "-o", tmp_path / "o.npy", "--exclude", "data"]
+    assert command(*arguments, tmp_path, tmp_path)[2].count("--draft") == 1
+    assert "--draft" not in command(*arguments, tmp_path, "--draft")[2] + command(*arguments, class_folders)[2]
