@@ -5,6 +5,7 @@ which no noise touches. Change a constant in its module, raise the solver's REVI
 accuracy.py and releases.py. Needs the extra [test].
 """
 
+# ruff: noqa: E402 (the hook must come before our imports)
 import argparse
 import sys
 import warnings
@@ -26,18 +27,18 @@ def _sources_only(path: str) -> Any:
 
 sys.path_hooks.insert(0, _sources_only)
 
-import accuracy  # noqa: E402 (the hook must come first)
-import workloads  # noqa: E402
+import accuracy
+import workloads
 
-import modi_fast as mf  # noqa: E402
-from modi_fast._base.options import Options  # noqa: E402
+import modi_fast as mf
+from modi_fast._base.options import Options
 from modi_fast._models.pair import (
     describe_pair,
     network_of,
 )
-from modi_fast._solver.dynamics import iterate  # noqa: E402
-from modi_fast._solver.rules.convex import Convex  # noqa: E402
-from modi_fast._solver.runs import is_doubtful  # noqa: E402
+from modi_fast._solver.dynamics import iterate
+from modi_fast._solver.rules.convex import Convex
+from modi_fast._solver.runs import is_doubtful
 
 Constants = dict[tuple[Any, str], float]
 

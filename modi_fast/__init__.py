@@ -9,6 +9,7 @@ from modi_fast._batch.pairwise import cdist, pdist
 from modi_fast._io.loading import load_image
 from modi_fast._models.gradient import gradient
 from modi_fast._models.pair import distance, transport
+from modi_fast._models.signature import Signature
 from modi_fast._models.solve import solve
 from modi_fast._search.gallery import Gallery
 from modi_fast._search.neighbors import kneighbors
@@ -25,6 +26,7 @@ __all__ = [
     "ModiClassifier",
     "ModiKernel",
     "ModiNeighborsTransformer",
+    "Signature",
     "Transport",
     "cdist",
     "distance",

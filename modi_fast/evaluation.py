@@ -8,13 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from modi_fast._base import checks
-from modi_fast._base.options import DEFAULT, Options
-from modi_fast._base.types import Images, Method, ModelName, PathLike, Size, SolverName
-from modi_fast._batch.collecting import read_all
+from modi_fast._base.options import DEFAULT, POINTS, Options, given
+from modi_fast._base.types import Images, Made, Method, ModelName, PathLike, Size, SolverName
+from modi_fast._batch.collecting import agreed, previewed, read_all
+from modi_fast._batch.collection import Holder
 from modi_fast._batch.workers import Workers
 from modi_fast._io.reading import warn_of_likely_mistakes
 from modi_fast._learn.metrics import PARAMETERS, Metric, Metrics, options_for
 from modi_fast._learn.protocol import Decision, Evaluation, Protocol, has_choice
+from modi_fast._models import items
 
 __all__ = ["Evaluation", "evaluate"]
 
@@ -63,7 +65,7 @@ def evaluate(
 
     Parameters
     ----------
-    images : list of images, or array
+    images : list of images or signatures, Gallery, or array
     labels : array (len(images),)
     test_images, test_labels : optional
         Test these, and train on all of `images`. `splits` and `test_size` are then not used.
@@ -92,15 +94,24 @@ def evaluate(
     -------
     Evaluation
     """
-    options = Options.checked({name: value for name, value in locals().items() if name not in ("theta", "tau", "beta")})
-    metric = checks.choice("metric", metric, get_args(Metric))
+    arguments = dict(locals())
+    metric, (images, seen) = checks.choice("metric", metric, get_args(Metric)), previewed(images)
+    seen, swept = list(seen), {name: arguments.pop(name) for name in ("theta", "tau", "beta")}
+
+    def resolved(more: dict[str, Any]) -> Options:
+        if isinstance(images, Holder):
+            return agreed(images._items.options, given(arguments | more))
+        return items.options_for(seen, arguments | more)
+
     grid = {
-        "theta": _each("theta", theta, lambda value: Options.checked({"theta": value}).theta),
-        "tau": _each("tau", tau, lambda value: Options.checked({"tau": value}).tau),
-        "beta": _each("beta", beta, lambda value: Options.checked({"beta": value, "method": method}).beta),
-        "epsilon": _each("epsilon", epsilon, lambda value: checks.number("epsilon", value, 1e-6, 1e6)),
+        name: _each(name, values, lambda value, name=name: vars(resolved({name: value}))[name])
+        for name, values in swept.items()
     }
-    names = PARAMETERS[metric]
+    grid["epsilon"] = _each("epsilon", epsilon, lambda value: checks.number("epsilon", value, 1e-6, 1e6))
+    options = resolved({name: np.ravel(np.array(values, object))[0] for name, values in swept.items()})
+    if metric != "multicommodity" and (isinstance(images, Holder) or any(isinstance(item, Made) for item in seen)):
+        raise ValueError(f"metric={metric!r} needs pixels; signatures and galleries take only 'multicommodity'")
+    names = [name for name in PARAMETERS[metric] if name != "theta" or options.model != POINTS]
     settings = [dict(zip(names, values, strict=True)) for values in itertools.product(*map(grid.__getitem__, names))]
     ks = sorted(_each("k", k, lambda value: checks.integer("k", value)))
     if (test_images is None) != (test_labels is None):
@@ -122,7 +133,7 @@ def evaluate(
     return protocol.run(metric, settings, ks, (metrics.matrix(metric, setting) for setting in settings))
 
 
-def _each(name: str, values: Any, check: Callable[[Any], Any]) -> list[Any]:
+def _each(name: str, values: Any, check: Callable[..., Any]) -> list[Any]:
     found = list(dict.fromkeys(map(check, values if np.ndim(values) else [values])))
     if not found:
         raise ValueError(f"{name} must have at least one value, got {values!r}")

@@ -74,6 +74,7 @@ cdef class Network:
     cdef public bint swapped  # whether the rows are the caller's second argument
     cdef public bint is_of_images  # whether the costs are distances between pixels
     cdef public bint is_of_cells  # whether they are those of few cells with long descriptors
+    cdef public bint is_of_points  # whether they are distances between a user's points
     cdef public bint directed  # whether mass may only move towards the columns, or through u1
     cdef public object pricer  # what finds the edges that are not listed; None if all are
     cdef Arena arena, edge_arena
@@ -334,5 +335,6 @@ cpdef double revive(Flow flow, double threshold, double boost) except? -1 nogil
 cpdef double conserve(Flow flow, double negligible) noexcept nogil
 cpdef double quick_bound(Flow flow, int sweeps) except? -1 nogil
 cpdef int plant(Tree tree) except -1 nogil
-cpdef Py_ssize_t sweep(Tree tree, double gradient) except -1 nogil
+cpdef Py_ssize_t sweep(Tree tree, double gradient, double few, double near) except -1 nogil
+cpdef double forward_bound(Tree tree) noexcept nogil
 cpdef int adopt(Tree tree) except -1 nogil

@@ -22,6 +22,16 @@ LARGEST_SIGMA = 1000
 SMALLEST_SCALE = 1e-100
 
 
+class _Private(str):
+    """No caller's text is of this type."""
+
+
+# The model of a user's own signatures
+POINTS: Any = _Private("points")
+# These say how an image becomes a signature, and those after them how it is read.
+DESCRIBING, READING = ("model", "theta", "sigma", "grayscale", "normalize"), ("data_range", "size", "pool")
+
+
 def check_reduction(size: object, pool: object) -> tuple[Size, int | None]:
     if size is not None and pool is not None:
         raise ValueError(f"give either size or pool, not both; got size={size!r} and pool={pool!r}")
@@ -75,6 +85,14 @@ class Options:
         return (_check_cached if _PLAIN.issuperset(map(type, values)) else cls._check)(*values)
 
     @classmethod
+    def stored(cls, values: Mapping[str, Any]) -> "Options":
+        """From what `as_stored` gave."""
+        return cls.checked({**values, "model": POINTS} if values.get("model") == POINTS else values)
+
+    def as_stored(self) -> dict[str, Any]:
+        return vars(self) | {"model": "".join(list(self.model))}
+
+    @classmethod
     def _check(cls, *values: Any) -> "Options":
         given = dict(zip(OPTION_NAMES, values, strict=True))
         method = checks.choice("method", given["method"], METHODS)
@@ -92,7 +110,7 @@ class Options:
         if method == "proven" and beta > 1:
             raise ValueError(f'method="proven" needs beta <= 1, where the problem is convex, got beta={beta:g}')
         return cls(
-            model=checks.choice("model", given["model"], MODELS),
+            model=POINTS if type(given["model"]) is _Private else checks.choice("model", given["model"], MODELS),
             theta=checks.number("theta", given["theta"], 0, 1),
             tau=check_tau(given["tau"]),
             beta=beta,
@@ -133,7 +151,7 @@ def _twin(value: Any) -> Any:
 
 
 _DEFAULTS = {field.name: field.default for field in fields(Options)} | {"tol": None}
-_PLAIN = {_Unset, str, int, float, bool, type(None)}
+_PLAIN = {_Unset, _Private, str, int, float, bool, type(None)}
 _check_cached = lru_cache(maxsize=64, typed=True)(Options._check)
 OPTION_NAMES = tuple(_DEFAULTS)
 # These leave described images as they are.
@@ -142,10 +160,15 @@ SOLVER_OPTIONS = ("method", "tol", "dt", "linear_solver", "prune", "max_iter")
 DEFAULT = Options(**{name: _twin(value) for name, value in vars(Options()).items()})
 
 
+# The default model of the functions and estimators that need cells
+CELLS: Any = _twin("features")
+
+
 def given(arguments: Mapping[str, Any]) -> dict[str, Any]:
     """The options among `arguments` that the caller has chosen."""
     chosen = (name for name in OPTION_NAMES if arguments.get(name) is not None)
-    return {name: arguments[name] for name in chosen if arguments[name] is not getattr(DEFAULT, name)}
+    found = {name: arguments[name] for name in chosen if arguments[name] is not getattr(DEFAULT, name)}
+    return {name: value for name, value in found.items() if value is not CELLS}
 
 
 _DESCRIPTION = """\
@@ -154,7 +177,8 @@ model : {"paper", "modi-flows", "lab", "features"}
 theta : float in [0, 1]
     The weight of colour, against position, in an edge's cost.
 tau : float > 0
-    Edges that cost this much are trimmed, and no mass pays more. With inf, none is trimmed.
+    Edges that cost this much are trimmed, and no mass pays more. With inf none is trimmed, which is
+    the default for your own signatures.
 beta : float in (0, 2)
     Below 1 the flux spreads over many paths; above 1 it gathers, and the value is a local minimum.
 alpha : float >= 0

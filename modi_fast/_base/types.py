@@ -14,7 +14,14 @@ Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.int64]
 PathLike: TypeAlias = str | os.PathLike[str]
 ImageLike: TypeAlias = Union[PathLike, "Image", bytes, IO[bytes], ArrayLike]
-Images: TypeAlias = Iterable[ImageLike]
+
+
+class Made:
+    """The base of the public objects that stand for images which have been described already."""
+
+
+Item: TypeAlias = Union[ImageLike, Made]  # noqa: UP007 (ImageLike holds a name in quotes)
+Images: TypeAlias = Iterable[Item] | Made
 Size: TypeAlias = int | tuple[int, int] | None
 ModelName: TypeAlias = Literal["paper", "modi-flows", "lab", "features"]
 Method: TypeAlias = Literal["accelerated", "proven", "euler"]

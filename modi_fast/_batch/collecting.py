@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from itertools import islice
+from itertools import chain, islice
 from operator import length_hint
 from typing import Any, TypeVar
 
@@ -19,8 +19,9 @@ from modi_fast._batch.workers import Workers
 from modi_fast._io.mistakes import NO_EXTENTS
 from modi_fast._io.reading import USUAL_READING, Picture, Reading, warn_of_likely_mistakes
 from modi_fast._io.sources import is_encoded, is_path
-from modi_fast._models.model import read
+from modi_fast._models.items import options_for, read_item, ready
 from modi_fast._models.nodes import check_channels
+from modi_fast._models.signature import Signature
 from modi_fast._solver.linear import require
 
 T = TypeVar("T")
@@ -37,14 +38,30 @@ def collect(
 ) -> list[Collection]:
     """A call's collections, by their names. A gallery among them sets the options, and how the others are read."""
     held = [side._items for side in sides.values() if isinstance(side, Holder)]
-    options = held[-1].options if held else Options.checked(arguments)
     if held:
-        options = agreed(options, given(arguments))
+        options = agreed(held[-1].options, given(arguments))
+    else:
+        previews = {name: previewed(side) for name, side in sides.items()}
+        sides = {name: side for name, (side, _) in previews.items()}
+        options = options_for(chain(*(seen for _, seen in previews.values())), arguments)
     require(options.linear_solver)
     reading = held[-1].reading if held else reading
     found = [gather(side, name, options, workers, reading, 0, checkpoint) for name, side in sides.items()]
     check_together(*found)
     return found
+
+
+def previewed(images: Any) -> tuple[Any, Iterable[Any]]:
+    """The collection, and as many of its items as can be seen without using it up."""
+    if isinstance(images, Iterator) and not is_encoded(images):
+        seen = list(islice(images, 1))
+        return chain(seen, images), seen
+    if isinstance(images, list | tuple):
+        return images, images
+    is_plain = getattr(getattr(images, "dtype", None), "kind", "O") != "O" or is_encoded(images)
+    if is_plain or not isinstance(images, Iterable):
+        return images, ()
+    return images, np.asarray(images).flat if hasattr(images, "to_numpy") else islice(images, 1)
 
 
 def agreed(options: Options, chosen: Mapping[str, Any]) -> Options:
@@ -80,6 +97,9 @@ def read_all(
     images: object, name: str, options: Options, workers: Workers, checkpoint: PathLike | None = None
 ) -> list[Picture]:
     """Read a collection that will be described more than once."""
+    if isinstance(images, Holder):
+        items = gather(images, name, options, workers)
+        return [ready(items[index], items.names[index]) for index in range(len(items))]
     return list(load_each(_reader(name, options, USUAL_READING, 0, checkpoint), each_image(images, name), workers))
 
 
@@ -89,7 +109,7 @@ def _reader(
     is_read_twice = checkpoint is not None and is_of_revision_1(checkpoint)
 
     def each(index: int, image: object) -> Picture:
-        picture = read(image, f"{name}[{first + index}]", options, reading)
+        picture = read_item(image, f"{name}[{first + index}]", options, reading)
         if is_read_twice and picture is not image:
             picture.source = image
         return picture
@@ -120,8 +140,8 @@ def each_image(images: Any, name: str) -> Iterable[Any]:
     is_array = isinstance(images, np.ndarray)
     if is_path(images):
         found = f"the path {os.fsdecode(images)!r}; for a folder, pass a list of its files"
-    elif is_encoded(images):
-        found = "one image; put it in a list"
+    elif is_encoded(images) or isinstance(images, Signature):
+        found = "one image or signature; put it in a list"
     elif isinstance(images, set | frozenset | Mapping):
         found = f"a {type(images).__name__}, which gives them no clear order"
     elif is_array and images.dtype.kind in "OUST" and len(shape) == 2:

@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 
 from modi_fast._base import kernels
 from modi_fast._base.options import Options
-from modi_fast._base.types import Indices
+from modi_fast._base.types import Indices, Made
 from modi_fast._io.mistakes import NO_EXTENTS, Extents
 from modi_fast._io.reading import USUAL_READING, Picture, Reading
-from modi_fast._models.model import extract, named
+from modi_fast._models.items import Ready, nodes_of
+from modi_fast._models.model import named
 from modi_fast._models.nodes import Arrays, Nodes, check_channels, pack, packed
 
 # Images that are packed, or queued for a thread, at a time
@@ -29,10 +30,14 @@ class Described(NamedTuple):
 
 
 def describe(picture: Picture, options: Options) -> Described:
-    digest = hashlib.sha256(np.array(picture.pixels.shape, "<i8").tobytes())
-    digest.update(np.ascontiguousarray(picture.pixels, "<f8").data)
-    nodes = extract(picture.pixels, options, picture.name)
-    return Described(replace(picture, pixels=np.empty(0)), nodes, digest.digest())
+    digest, nodes = hashlib.sha256(), nodes_of(picture, options)
+    for array in (
+        (nodes.masses, nodes.descriptors, nodes.positions) if isinstance(picture, Ready) else (picture.pixels,)
+    ):
+        digest.update(np.array(array.shape, "<i8").tobytes())
+        digest.update(np.ascontiguousarray(array, "<f8").ravel().data)
+    about = Picture(np.empty(0), picture.name, picture.extents, picture.mistakes, picture.source)
+    return Described(about, nodes, digest.digest())
 
 
 def _packed(items: Sequence[Nodes], options: Options) -> Arrays:
@@ -76,11 +81,12 @@ class Collection:
     def check(self) -> None:
         """Refuse arrays from outside that do not fit each other, before a kernel sees them."""
         shapes, count, precision = self.arrays["shapes"], len(self.names), named(self.options.model).precision
-        if shapes.shape != (count, 2) or shapes.dtype != np.int64 or shapes.min(initial=1) < 1:
+        if shapes.shape != (count, 2) or shapes.dtype != np.int64 or (shapes < [1, 0]).any():
             raise ValueError("the images' shapes are not sound")
         kinds = {
             "masses": precision,
             "colours": precision,
+            "positions": precision,
             "embedding": np.float32,
             "shapes": np.int64,
             "stamps": np.int64,
@@ -154,6 +160,11 @@ class Collection:
         if not (count or expected):
             self.arrays = dict(arrays)
             return
+        if count and ("positions" in arrays) != ("positions" in self.arrays):  # Grids and barycentres may mix.
+            self.arrays, arrays = (
+                {"positions": np.zeros_like(each["masses"], shape=(len(each["masses"]), 2))} | each
+                for each in (self.arrays, arrays)
+            )
         grown, growth = {}, max(2.0, 1.1 * expected / (count + len(arrays["shapes"])))
         for name in self.arrays if count else arrays:
             more = arrays[name]
@@ -176,7 +187,7 @@ class Collection:
         return Collection(self.options, arrays, names, digests, labels, self.reading, self.extents, self.origin)
 
 
-class Holder:
+class Holder(Made):
     """A public object that serves as a collection, and brings its options."""
 
     _items: Collection

@@ -58,7 +58,7 @@ def pdist(
 
     Parameters
     ----------
-    images : list of images, Gallery, or array (n, h, w) or (n, h, w, channels)
+    images : list of images or signatures, Gallery, or array (n, h, w) or (n, h, w, channels)
         Arrays, paths and Pillow images, of any sizes. A `Gallery` brings its options.
     n_jobs : int, optional
         The number of workers, by joblib's rules: -1 is every core, and None is 1 unless
@@ -108,7 +108,7 @@ def cdist(
 
     Parameters
     ----------
-    queries, gallery : list of images, Gallery, or array
+    queries, gallery : list of images or signatures, Gallery, or array
     n_jobs, progress, checkpoint
         As for `pdist`.
     {options}

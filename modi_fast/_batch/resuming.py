@@ -7,19 +7,17 @@ from functools import cached_property
 from typing import Any
 
 from modi_fast._base.checks import some_of, warn
-from modi_fast._base.options import OPTION_NAMES, Options
+from modi_fast._base.options import READING, Options
 from modi_fast._base.types import PathLike
 from modi_fast._batch.checkpoint import Block, Checkpoint, Header, read_header, refusal
 from modi_fast._batch.collection import Collection, Described, describe
 from modi_fast._io.reading import Picture
 from modi_fast._solver.runs import REVISION
 
-# These act through the pixels, which have their digests.
-_UNRECORDED = ("size", "pool", "data_range")
-
 
 def recorded(options: Options) -> dict[str, Any]:
-    return {name: getattr(options, name) for name in OPTION_NAMES if name not in _UNRECORDED}
+    """Those of reading act through the pixels, which have their digests."""
+    return {name: value for name, value in options.as_stored().items() if name not in READING}
 
 
 @dataclass

@@ -55,7 +55,8 @@ def _as_text(cell: str) -> str:
 
 
 def print_json(content: Mapping[str, Any]) -> None:
-    print(json.dumps({"format_version": FORMAT_VERSION, **content}, allow_nan=False))
+    """JSON has no infinity, so a `tau` of inf is written as the text "Infinity"."""
+    print(json.dumps(json.loads(json.dumps({"format_version": FORMAT_VERSION, **content}), parse_constant=str)))
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1) -> None:

@@ -6,10 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from modi_fast._base import checks
+from modi_fast._base.types import Made
 from modi_fast._io.mistakes import CHANNELS_FIRST, VOLUME
 
 
 def image_array(name: str, image: object, channel_axis: int = -1) -> NDArray[Any]:
+    if isinstance(image, Made):
+        raise ValueError(f"{name} is a {type(image).__name__}, but this needs the pixels of one image")
     array = checks.real_array(name, image)
     if array.ndim not in (2, 3):
         raise ValueError(f"{name} must have shape (h, w) or (h, w, channels), got {array.shape}")

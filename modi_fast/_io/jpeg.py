@@ -79,7 +79,7 @@ def _decode(file: IO[bytes], request: Request) -> Raster:
 
 def _in_place(image: Any) -> Raster | None:
     """Let Pillow decode into an array. Copying the pixels out of its own memory would take as long as decoding."""
-    if image.mode not in ("RGB", "L"):
+    if image.mode not in ("RGB", "L") or not image.tile:
         return None
     mode, channels = ("RGBX", 3) if image.mode == "RGB" else ("L", 1)
     pixels = np.zeros((image.height, image.width, len(mode)), np.uint8)

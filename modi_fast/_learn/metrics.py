@@ -74,7 +74,8 @@ class Metrics:
         from scipy.spatial.distance import squareform
 
         changes = {name: value for name, value in setting.items() if name != "epsilon"}
-        options = replace(self.options, grayscale=metric in ("unicommodity", "sinkhorn-grey"), **changes)
+        is_grey = self.options.grayscale or metric in ("unicommodity", "sinkhorn-grey")
+        options = replace(self.options, grayscale=is_grey, **changes)
         count = self.n_training or len(self.pictures)
         training, test = (
             Collection.of((describe(picture, options) for picture in part), options, expected=len(part))

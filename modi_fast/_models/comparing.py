@@ -33,7 +33,7 @@ class Comparer:
         self.runner, self._alpha = Runner(self.network, options), options.alpha
         self._tariff = Tariff(options.tau, options.alpha, options.beta, model.prices_hub_by_kept)
         self._is_euclidean, self._span = model.is_euclidean, model.position_weight(options)
-        self._many, self._too_many = large.SCAN_LEAST, large.MAX_SCANNED
+        self._many, self._too_many = min(large.SCAN_LEAST, large.TILE_LEAST), large.MAX_SCANNED
 
     def distance(self, first: int, second: int, ceiling: float) -> float:
         """It also sets `converged`, and `differ`. A distance over `ceiling` may be given as infinite."""

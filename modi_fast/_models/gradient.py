@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from modi_fast._base import kernels, pixel_kernels
 from modi_fast._base.options import DEFAULT, Options, lists_options
-from modi_fast._base.types import Floats, Method, ModelName, Size, SolverName
+from modi_fast._base.types import Floats, Made, Method, ModelName, Size, SolverName
 from modi_fast._io.arrays import image_array, white_of
 from modi_fast._io.reading import Picture, warn_of_likely_mistakes
 from modi_fast._io.reduction import area_average
@@ -76,6 +76,8 @@ def gradient(
     ((1, 1), True)
     """
     options = differentiable(Options.checked(locals()))
+    if isinstance(a, Made) or isinstance(b, Made):
+        raise ValueError("gradient takes images: it differentiates by their pixels, and a Signature has none")
     names = name_of(a, "a"), name_of(b, "b")
     a, b = resolved(a, names[0]), resolved(b, names[1])
     pictures = read(a, names[0], options), read(b, names[1], options)

@@ -87,8 +87,13 @@ def extract(image: Floats, options: Options, name: str) -> Nodes:
     masses, descriptors = model.describe(pixel_kernels.luma(image) if options.grayscale else image, options.sigma)
     height, width = masses.shape[:2]
     masses, descriptors = (np.ascontiguousarray(grid).reshape(height * width, -1) for grid in (masses, descriptors))
-    totals, weight = kernels.channel_totals(masses)
-    if options.normalize and weight > 0:
-        masses = (masses / weight).astype(model.precision).astype(np.float64)
-        totals, _ = kernels.channel_totals(masses)
-    return Nodes((height, width), masses, descriptors, totals, weight, masses[:, :0])
+    return normalized(
+        Nodes((height, width), masses, descriptors, *kernels.channel_totals(masses), masses[:, :0]), options
+    )
+
+
+def normalized(nodes: Nodes, options: Options) -> Nodes:
+    if not (options.normalize and nodes.weight > 0):
+        return nodes
+    masses = (nodes.masses / nodes.weight).astype(named(options.model).precision).astype(np.float64)
+    return nodes._replace(masses=masses, totals=kernels.channel_totals(masses)[0])

@@ -7,10 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from modi_fast._base import kernels
-from modi_fast._base.types import Floats
+from modi_fast._base.types import Floats, Indices
 from modi_fast._io.mistakes import MOVE_CHANNELS
 
 Arrays = dict[str, NDArray[Any]]
+# Smaller sets have no need of a tree, and it splits only along so many of the widest axes.
+LEAST_SORTED, MOST_AXES = 128, 8
 
 
 class Nodes(NamedTuple):
@@ -47,11 +49,52 @@ def packed(arrays: Arrays) -> kernels.Packed:
 
 
 def check_channels(a: Nodes, b: Nodes, first: str, second: str) -> None:
+    counts = {"commodities": "masses", "dimensions": "descriptors", "dimensions of positions": "positions"}
+    for what, name in counts.items() if not (a.shape[1] or b.shape[1]) else ():
+        if (one := getattr(a, name).shape[1]) != (other := getattr(b, name).shape[1]):
+            raise ValueError(f"{first} has {one} {what} and {second} has {other}; the numbers must be equal")
     if len(a.totals) != len(b.totals):
         raise ValueError(
             f"{first} has {len(a.totals)} channel(s) and {second} has {len(b.totals)}; the numbers of channels "
             f"must be equal (grayscale=True compares RGB with grey; {MOVE_CHANNELS})"
         )
+
+
+def grid_positions(nodes: Nodes) -> Floats:
+    """Its `positions`, or those of its grid at a diagonal of 1."""
+    if not nodes.shape[1]:
+        return nodes.positions
+    return np.indices(nodes.shape).reshape(2, -1).T / (float(np.hypot(*np.subtract(nodes.shape, 1))) or 1)
+
+
+def tree_order(points: Floats, masses: Floats) -> Indices:
+    """An order that depends on the content alone. In a large set, it is that of a k-d tree."""
+    rows = np.ascontiguousarray(np.hstack([points, masses]))
+    order = np.argsort(rows.view(f"V{rows[0].nbytes}")[:, 0])
+    if len(order) < LEAST_SORTED:
+        return order
+    # The tree is filled up with a point that always sorts last.
+    axes = points[:, np.argsort(-np.ptp(points, axis=0), kind="stable")[:MOST_AXES]]
+    axes, size = np.vstack([axes, np.full(axes.shape[1], np.nan)]).T.copy(), 1 << (len(order) - 1).bit_length()
+    order = np.append(order, np.full(size - len(order), len(order)))
+    while size > 4:
+        cells = axes[:, order].reshape(len(axes), -1, size)
+        widest = np.nan_to_num(np.fmax.reduce(cells, 2) - np.fmin.reduce(cells, 2)).argmax(axis=0)
+        places = np.argsort(cells[widest, np.arange(len(widest))], kind="stable")
+        order, size = np.take_along_axis(order.reshape(-1, size), places, 1).ravel(), size // 2
+    return order[: len(points)]
+
+
+def joined(nodes: Nodes) -> Nodes:
+    """Join every four points in a row at their centre of mass."""
+    starts, weights = np.arange(0, len(nodes.masses), 4), nodes.masses.sum(axis=1, keepdims=True) + 1e-300
+    shares = weights / np.add.reduceat(weights, starts).repeat(4, axis=0)[: len(weights)]
+    descriptors, positions = (
+        np.add.reduceat(shares * rows, starts) for rows in (nodes.descriptors, grid_positions(nodes))
+    )
+    return Nodes(
+        (len(starts), 0), np.add.reduceat(nodes.masses, starts), descriptors, nodes.totals, nodes.weight, positions
+    )
 
 
 def halved(image: Nodes) -> Nodes:

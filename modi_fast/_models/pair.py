@@ -4,22 +4,24 @@ import numpy as np
 
 from modi_fast._base.kernels import Network
 from modi_fast._base.options import DEFAULT, Options, lists_options
-from modi_fast._base.types import ImageLike, Method, ModelName, Size, SolverName
+from modi_fast._base.types import Item, Method, ModelName, Size, SolverName
 from modi_fast._io.reading import warn_of_likely_mistakes
 from modi_fast._models.blocks import fill
 from modi_fast._models.comparing import Comparer
-from modi_fast._models.model import extract, named, read
+from modi_fast._models.items import nodes_of, options_for, read_item
+from modi_fast._models.model import named
 from modi_fast._models.nodes import Nodes, check_channels, pack, packed
+from modi_fast._models.signature import Signature
 from modi_fast._solver.linear import require
 from modi_fast._solver.network import count_edges
-from modi_fast._solver.result import Transport, checked, from_run, identity, warn_of_cap
+from modi_fast._solver.result import Transport, checked, from_run, identity, renumbered, warn_of_cap
 from modi_fast._solver.rules.rule import Rule
 
 
 @lists_options
 def distance(
-    a: ImageLike,
-    b: ImageLike,
+    a: Item,
+    b: Item,
     *,
     model: ModelName = DEFAULT.model,
     theta: float = DEFAULT.theta,
@@ -50,9 +52,9 @@ def distance(
 
     Parameters
     ----------
-    a, b : array, path, open file, bytes or Pillow image
+    a, b : array, path, open file, bytes, Pillow image or Signature
         An array has shape (h, w) or (h, w, channels), and is used at its own size unless `size` is
-        given. Anything else goes through `load_image`.
+        given. A file or a Pillow image goes through `load_image`.
     {options}
 
     Returns
@@ -67,7 +69,7 @@ def distance(
     >>> round(distance(left, right, theta=0, tau=0.5, sigma=0), 1)
     12.5
     """
-    options = Options.checked(locals())
+    options = options_for((a, b), locals())
     value, converged = compare(comparer_of(*describe_pair(a, b, options), options))
     if not converged:
         warn_of_cap(options)
@@ -76,8 +78,8 @@ def distance(
 
 @lists_options
 def transport(
-    a: ImageLike,
-    b: ImageLike,
+    a: Item,
+    b: Item,
     *,
     model: ModelName = DEFAULT.model,
     theta: float = DEFAULT.theta,
@@ -101,7 +103,7 @@ def transport(
 
     Parameters
     ----------
-    a, b : image
+    a, b : image or Signature
         As for `distance`.
     {options}
 
@@ -109,18 +111,27 @@ def transport(
     -------
     Transport
     """
-    options = Options.checked(locals())
+    options = options_for((a, b), locals())
     first, second = describe_pair(a, b, options)
     if (rule := run_pair(first, second, options)) is None:
-        return identity(first.masses, count_edges(network_of(first, second, options)), options)
-    return checked(from_run(rule), options)
+        result = identity(first.masses, count_edges(network_of(first, second, options)), options)
+    else:
+        result = checked(from_run(rule), options)
+    orders = [item._order if isinstance(item, Signature) else None for item in (a, b)]
+    if all(order is None for order in orders):
+        return result
+    rows, columns = (
+        np.arange(len(side.masses)) if order is None else order
+        for side, order in zip((first, second), orders, strict=True)
+    )
+    return renumbered(result, np.concatenate([rows, len(rows) + columns]))
 
 
 def describe_pair(a: object, b: object, options: Options) -> tuple[Nodes, Nodes]:
     require(options.linear_solver)
-    pictures = read(a, "a", options), read(b, "b", options)
+    pictures = read_item(a, "a", options), read_item(b, "b", options)
     warn_of_likely_mistakes(pictures, options)
-    first, second = (extract(picture.pixels, options, picture.name) for picture in pictures)
+    first, second = (nodes_of(picture, options) for picture in pictures)
     check_channels(first, second, pictures[0].name, pictures[1].name)
     return first, second
 

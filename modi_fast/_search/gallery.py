@@ -1,18 +1,21 @@
 """Images that are read once and searched many times."""
 
+from collections.abc import Mapping
 from typing import Any, Self
 
 from numpy.typing import ArrayLike, NDArray
 
 from modi_fast._base.checks import by_position, flag
 from modi_fast._base.files import WholeFile
-from modi_fast._base.options import DEFAULT, lists_options
+from modi_fast._base.options import DEFAULT, given, lists_options
 from modi_fast._base.pickling import Stored
 from modi_fast._base.types import Floats, Images, Indices, Method, ModelName, PathLike, Size, SolverName
-from modi_fast._batch.collecting import collect, queries_for
-from modi_fast._batch.collection import Holder
+from modi_fast._batch.collecting import collect, previewed, queries_for
+from modi_fast._batch.collection import Collection, Holder
 from modi_fast._batch.workers import Workers
 from modi_fast._io.reading import Reading
+from modi_fast._models.items import options_for
+from modi_fast._models.signature import Signature
 from modi_fast._search import gallery_file
 from modi_fast._search.embedding import embedding
 from modi_fast._search.exact import Goal, search, stacked
@@ -26,7 +29,7 @@ class Gallery(Stored, Holder):
 
     Parameters
     ----------
-    images : list of images, or array
+    images : list of images or signatures, or array
         It may be empty, or an iterator: only the descriptions are kept.
     labels : array (len(images),), optional
     n_jobs, progress
@@ -44,6 +47,8 @@ class Gallery(Stored, Holder):
     >>> gallery.labels[indices].tolist()
     [['light']]
     """
+
+    _chosen: Mapping[str, Any] = {}
 
     def __init__(
         self,
@@ -78,6 +83,7 @@ class Gallery(Stored, Holder):
         if draft and not self._items.reading.draft:
             raise ValueError("the gallery was built with draft=False, which this call contradicts")
         self._items.settle()
+        self._chosen = given(arguments)
         if found is not None:
             self._items.labels = by_position("labels", found, len(self)).copy()
 
@@ -102,12 +108,18 @@ class Gallery(Stored, Holder):
     ) -> Self:
         """Append images, which get the next indices. After an error the gallery is as it was."""
         found = None if labels is None else by_position("labels", labels)
-        added = queries_for(self._items, images, "images", Workers(n_jobs, progress), len(self))
+        items, (images, seen) = self._items, previewed(images)
+        if not len(items) and (signatures := [item for item in seen if isinstance(item, Signature)]):
+            # The first signatures bring their options, as they would have to the constructor.
+            changed = {name: value for name, value in vars(items.options).items() if value != vars(DEFAULT)[name]}
+            items = Collection.of([], options_for(signatures, changed | dict(self._chosen)), items.reading)
+        added = queries_for(items, images, "images", Workers(n_jobs, progress), len(self))
         if found is not None:
             added.labels = by_position("labels", found, len(added))
-        if "embedding" in self._items.arrays:
+        if "embedding" in items.arrays:
             embedding(added)
-        self._items.extend(added)
+        items.extend(added)
+        self._items = items
         return self
 
     def kneighbors(

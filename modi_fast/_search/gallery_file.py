@@ -46,7 +46,7 @@ def to_arrays(items: Collection) -> dict[str, NDArray[Any]]:
     header = {
         "format": _FORMAT,
         "version": VERSION,
-        "options": asdict(items.options),
+        "options": items.options.as_stored(),
         "reading": asdict(items.reading),
         "extents": items.extents,
         "embedding": embedding.REVISION,
@@ -71,10 +71,10 @@ def from_arrays(arrays: Mapping[str, NDArray[Any]]) -> Collection:
     if unknown := set(header["options"]) - set(OPTION_NAMES):
         raise _Refused(f"has options that this release lacks: {', '.join(sorted(unknown))}")
     kept = ["shapes", "weights", "totals", "masses", "colours"]
-    optional = ["stamps", "embedding"] if header["embedding"] == embedding.REVISION else ["stamps"]
+    optional = ["positions", "stamps", *["embedding"] * (header["embedding"] == embedding.REVISION)]
     digests = arrays["digests"].tobytes()
     items = Collection(
-        Options.checked(header["options"]),
+        Options.stored(header["options"]),
         {name: arrays[name] for name in kept + [name for name in optional if name in arrays]},
         header["names"],
         [digests[k : k + _DIGEST] for k in range(0, len(digests), _DIGEST)],

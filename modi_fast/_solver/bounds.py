@@ -14,6 +14,7 @@ from modi_fast._solver.dynamics import iterate
 from modi_fast._solver.rules.barrier import Barrier
 from modi_fast._solver.rules.convex import Convex
 from modi_fast._solver.rules.rule import Rule
+from modi_fast._solver.rules.simplex import Simplex
 
 # Repair stops at this share of the value, when no drop is this far over its edge's length, or
 # after so many rounds, each with more sweeps than the last.
@@ -39,9 +40,13 @@ def lower_bound(rule: Rule) -> float | None:
     if rule.beta > 1:
         return None
     wanted = WEAK * rule.value()
+    if isinstance(rule, Simplex) and (bound := rule.bound * rule.unit) * (1 + rule.tol) >= rule.value():
+        return min(bound, rule.value())
     bound = _certify(rule)
     if isinstance(rule, Barrier):
         bound = max(bound, rule.true_bound() * (1 - 100 * ROUNDING) * rule.unit**rule.gamma)
+    if rule.network.directed:
+        return max(bound, rule.bound * rule.unit)
     if not rule.converged or bound >= wanted:
         return bound
     if type(rule) is not Convex or rule.tol > USUAL_TOL:

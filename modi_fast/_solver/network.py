@@ -16,6 +16,10 @@ from modi_fast._solver.auxiliary import Tariff
 MAX_EDGES = 50_000_000
 # Entries of a cost matrix that is given or returned whole; a copy takes 800 MB.
 MAX_DENSE = 100_000_000
+# A cost may lie this many units in the last place under 0.
+ROUNDINGS = 16
+# Under this share of the mass, what cannot be sent is rounding.
+STRANDED = 1e-12
 
 
 class Pricer(Protocol):
@@ -30,10 +34,9 @@ class Pricer(Protocol):
     def costs(self, rows: NDArray[np.int32], columns: NDArray[np.int32]) -> Floats:
         """Of these edges."""
 
-    def first_potentials(self, network: Network) -> Floats:
-        """A guess, with a row for each node and the ground."""
+    def list_first(self, network: Network, window: float, most: int) -> Floats:
+        """List the edges to start from, and return a guess of the potentials of each node and the ground."""
 
-    def list_promising(self, network: Network, potentials: Floats, window: float, most: int) -> None: ...
     def sample_violated(self, network: Network, potentials: Floats, most: int) -> None: ...
     def list_violated(self, network: Network, potentials: Floats, gradient: float, most: int) -> float: ...
 
@@ -65,6 +68,7 @@ def check_problem(G: object, H: object, C: Any, names: tuple[str, str, str]) -> 
 
 
 def _check_costs(C: Any, name: str) -> Any:
+    rounding = ROUNDINGS * np.finfo(np.float32 if C.dtype == np.float32 else np.float64).eps
     if checks.is_sparse(C):
         from scipy.sparse import csr_array
 
@@ -75,10 +79,15 @@ def _check_costs(C: Any, name: str) -> Any:
     elif C.size > MAX_DENSE:
         raise ValueError(f"{name} has {C.size:,} entries, and the limit is {MAX_DENSE:,}; pass a SciPy sparse array")
     else:
-        values = C = np.array(C, np.float64, order="C")
-    values += 0.0  # -0.0 becomes 0.0
-    if values.size and not values.min() >= 0:
-        place = int(np.argmin(values >= 0))
+        values = C = np.asarray(C, np.float64, order="C")
+    if values.size and not (lowest := values.min()) > 0:
+        # One minus a dot product of unit vectors, or a square by the binomial formula, may fall just under 0.
+        highest = values.max(initial=0, where=np.isfinite(values)) if lowest < 0 else 0
+        bar = -rounding * (max(highest, 1) if highest > -100 * lowest or highest == 0 else 0)
+        if lowest >= bar:
+            values = np.maximum(values, 0.0) + 0.0  # -0.0 becomes 0.0
+            return type(C)((values, C.indices, C.indptr), C.shape) if checks.is_sparse(C) else values
+        place = int(np.argmin(values >= bar))
         if values is C:
             index = divmod(place, C.shape[1])
         else:
@@ -137,11 +146,22 @@ def count_edges(network: Network) -> int:
     return pixel_edges + network.n_light + 2 * network.n_heavy
 
 
-def warn_of_trimming(network: Network, C: Any, options: Options, name: str) -> None:
-    """With no pixel edge the value says nothing about the costs."""
-    values = C if isinstance(C, np.ndarray) else C.data
-    if network.n_listed == 0 and (values := values[np.isfinite(values)]).size:
-        checks.warn(
-            f"every edge was trimmed: the costs run from {values.min():g} to {values.max():g}, and none is under "
-            f"{name}={options.tau:g}. Set {name} to suit them; over {values.max():g} it keeps them all."
-        )
+def check_solvable(network: Network) -> None:
+    """Without u1, each connected part of the network must balance in every channel."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    hub, supply = network.n_light, network.supply
+    spokes = np.arange(network.n_heavy if network.hub_cost < network.ground_cost else 0)
+    ends = np.append(network.rows, 0 * spokes + hub), np.append(network.columns, spokes) + hub + 1
+    count, parts = connected_components(coo_array((np.ones(len(ends[0])), ends), (len(supply),) * 2), False)
+    left = np.array([np.bincount(parts, channel, count) for channel in supply.T])
+    if np.abs(left).max() > STRANDED * network.mass:
+        raise no_solution(float(np.abs(left).sum() / 2))
+
+
+def no_solution(stranded: float) -> ValueError:
+    return ValueError(
+        f"with tau=inf this problem has no solution: a mass of {stranded:g} has no path to where it is needed, or "
+        "the totals differ while some cost is infinite. Give a finite tau, the price of moving mass without an edge"
+    )

@@ -13,6 +13,7 @@ KEEP = 0.007
 # Edges listed for each node. Fewer save memory, and cost more in steps than they save in time.
 FIRST_EDGES = 72
 PRICED_EDGES = 28
+BEST_EDGES = 4
 
 
 def _for_each_row(network: kernels.Network, edges: int) -> int:
@@ -22,9 +23,8 @@ def _for_each_row(network: kernels.Network, edges: int) -> int:
 
 def start(flow: kernels.Flow, scale: float, least_sharpness: float, spare: float) -> None:
     network, pricer = flow.network, flow.network.pricer
-    flow.potentials[:] = pricer.first_potentials(network)
     temperature = min(max(TEMPERATURE * pricer.grain, FINEST * scale), scale / least_sharpness)
-    pricer.list_promising(network, flow.potentials, WINDOW * temperature, _for_each_row(network, FIRST_EDGES))
+    flow.potentials[:] = pricer.list_first(network, WINDOW * temperature, _for_each_row(network, FIRST_EDGES))
     flow.make_room()
     kernels.start_guessed(flow, scale, scale / temperature, ROUNDS, KEEP, spare, True)
 
@@ -32,6 +32,12 @@ def start(flow: kernels.Flow, scale: float, least_sharpness: float, spare: float
 def sample(flow: kernels.Flow) -> None:
     """List some of the edges with g over 1."""
     flow.network.pricer.sample_violated(flow.network, flow.potentials, _for_each_row(flow.network, PRICED_EDGES))
+    flow.make_room()
+
+
+def add_best(flow: kernels.Flow) -> None:
+    """Add each row's most violated edges to the list. Only the pricer of points can."""
+    flow.network.pricer.add_gaining(flow.network, flow.potentials, 0, _for_each_row(flow.network, BEST_EDGES))
     flow.make_room()
 
 

@@ -1,6 +1,6 @@
 """The full result of a run, in the caller's numbering and units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -25,7 +25,7 @@ NOISE = 1e-6
 class Transport(Stored):
     """A flux between two images, and its cost.
 
-    The N nodes are a's pixels row by row, b's pixels, u1 and u2. With the default method `flux`
+    The N nodes are a's pixels row by row (or its points), b's, u1 and u2. With the default method `flux`
     conserves mass and `value` is its cost, so ``lower_bound <= optimum <= value``.
 
     Attributes
@@ -84,6 +84,11 @@ def _node_table(rows: NDArray[Any], numbers: Indices) -> Floats:
     return table + 0.0
 
 
+def _edge_order(edges: Indices, u1: int) -> Indices:
+    """The pixel edges, then u1's and then u2's."""
+    return np.lexsort((edges[:, 1], edges[:, 0], np.maximum(edges[:, 1], u1 - 1)))
+
+
 def from_run(rule: Rule) -> Transport:
     network, flow, unit = rule.network, rule.flow, rule.unit
     value = rule.value()
@@ -94,7 +99,7 @@ def from_run(rule: Rule) -> Transport:
 
     tails, heads = (numbers[ends] for ends in (flow.tails, flow.heads))
     edges = np.column_stack([np.minimum(tails, heads), np.maximum(tails, heads)])
-    order = np.lexsort((edges[:, 1], edges[:, 0], np.maximum(edges[:, 1], u1 - 1)))
+    order = _edge_order(edges, u1)
     order = order[order != light]  # u2 has no edge to u1
     flux = rule.flux() * (np.where(tails < heads, sign, -sign) * unit)[:, None]
     values = [cost * unit**rule.gamma for cost in rule.values.tolist()[1:]]
@@ -113,6 +118,17 @@ def from_run(rule: Rule) -> Transport:
         potentials=_node_table(sign * potentials * unit ** (rule.gamma - 1), numbers),
         history=_history(values, rule.live_edges.tolist()),
         lower_bound=lower_bound(rule),
+    )
+
+
+def renumbered(result: Transport, numbers: Indices) -> Transport:
+    """With these numbers for the nodes before u1."""
+    numbers = np.append(numbers, [len(numbers), len(numbers) + 1])
+    edges, nodes = numbers[result.edges], np.argsort(numbers)
+    order = _edge_order(edges, len(numbers) - 2)
+    by_edge = {name: getattr(result, name)[order] for name in ("costs", "flux", "conductivity")}
+    return replace(
+        result, edges=edges[order], supply=result.supply[nodes], potentials=result.potentials[nodes], **by_edge
     )
 
 

@@ -22,7 +22,7 @@ cdef class Runner:
 
     cpdef double run(self, double ceiling) except? -1 nogil
 
-    @cython.locals(is_small=bint)
+    @cython.locals(is_small=bint, suits=bint)
     cdef int _run_once(self, double ceiling) except -1 nogil
     cdef int _check(self) except -1 with gil
     cdef int _make(self, int kind) except -1 with gil

@@ -8,8 +8,7 @@ import cython
 
 from modi_fast._base import kernels
 from modi_fast._base.kernels import Network
-from modi_fast._base.options import USUAL_TOL, Options
-from modi_fast._base.types import Floats
+from modi_fast._base.options import DEFAULT_MAX_ITER, USUAL_TOL, Options
 from modi_fast._solver.dynamics import converge, iterate
 from modi_fast._solver.rules.barrier import Barrier
 from modi_fast._solver.rules.concave import Concave
@@ -28,9 +27,9 @@ FINE = USUAL_TOL
 HOLLOW, EMPTY = 0.05, 0.02
 # The check keeps every edge, and on more than these it would take seconds.
 MOST_CHECKED = 200_000
-# More steps than these make the potentials no better as a start.
-ROUGH_STEPS = 14
-# A pivot visits a share of all nodes, and beyond this many the dynamics is faster.
+# More steps than these, or a finer simplex, make the potentials no better as a start.
+ROUGH_STEPS, ROUGH_TOL = 14, 1e-3
+# A pivot visits a share of all nodes, and beyond this many pixels the dynamics is faster.
 MOST_PIVOTED = 4000
 # A run whose mass paid less than its rule resolves is repeated at a scale of HEADROOM times what it paid.
 # Each repeat gains two powers of ten or more, and costs span 200.
@@ -62,7 +61,8 @@ class Runner:
 
     def _run_once(self, ceiling: float) -> int:
         is_small = self._network.pricer is None and self._network.n_light + self._network.n_heavy <= MOST_PIVOTED
-        if self._network.directed or (self._network.channels == 1 and is_small and self._may_pivot):
+        suits = self._network.channels == 1 and (is_small or not self._network.is_of_images)
+        if self._network.directed or (suits and self._may_pivot):
             if self._simplex is None:
                 self._make(SIMPLEX)
             converge(self._simplex)
@@ -140,10 +140,12 @@ def can_scan(options: Options) -> bool:
     return options.beta == 1 and options.prune and options.method != "euler"
 
 
-def rough_potentials(network: Network, options: Options) -> Floats:
-    """Those of a short run, as the start of a finer one."""
+def rough_run(network: Network, options: Options) -> Rule:
+    """A short run, as the start of a finer one."""
     options = replace(options, method="accelerated", tol=USUAL_TOL, max_iter=ROUGH_STEPS)
-    return iterate(Convex(network, options)).flow.potentials
+    if network.channels == 1 and not network.is_of_images:
+        return iterate(Simplex(network, replace(options, tol=ROUGH_TOL, max_iter=DEFAULT_MAX_ITER)))
+    return iterate(Convex(network, options))
 
 
 def is_doubtful(rule: Rule) -> bool:

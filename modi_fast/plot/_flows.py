@@ -10,9 +10,11 @@ from matplotlib.patches import Rectangle
 from numpy.typing import NDArray
 
 from modi_fast._base.options import Options
-from modi_fast._base.types import Floats, ImageLike, ModelName, Size
+from modi_fast._base.types import Floats, Item, ModelName, Size
 from modi_fast._io.reduction import area_average
+from modi_fast._models.items import options_for
 from modi_fast._models.model import named
+from modi_fast._models.signature import Signature
 from modi_fast._solver.result import Transport
 from modi_fast.plot._drawing import USUAL, extent, file_name, rgb, room, shortened, show, wrapped
 
@@ -30,8 +32,8 @@ def figure_size(channels: int) -> tuple[float, float]:
 
 
 def flows(
-    a: ImageLike,
-    b: ImageLike,
+    a: Item,
+    b: Item,
     result: Transport,
     ax: Sequence[Axes] | NDArray[Any] | Axes | None = None,
     *,
@@ -47,18 +49,14 @@ def flows(
     `a` through u1 or u2, and a ring mass that reaches `b` that way. `result` is from
     ``transport(a, b)``; give the same `model`, `size`, `pool` and `data_range` here. `ax` holds one
     of the axes for each channel, and optionally one before and one after them for the images,
-    whose titles are the two `names` or the files'.
+    whose titles are the two `names` or the files'. Signatures are drawn at their `positions` or
+    `points`, whichever lie in the plane.
     """
     options, channels = Options.checked(locals()), result.flux.shape[1]
+    if isinstance(a, Signature) or isinstance(b, Signature):
+        return _between_points(a, b, result, ax, names or ["a", "b"])
     images, step = _images(a, b, result, options)
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        ax = plt.subplots(1, channels + 2, figsize=figure_size(channels), layout="constrained")[1]
-    axes = np.ravel(np.array(ax, dtype=object))
-    if len(axes) not in (channels, channels + 2):
-        raise ValueError(f"ax must hold {channels} or {channels + 2} axes for {channels} channel(s), got {len(axes)}")
-    panels = axes if len(axes) == channels else axes[1:-1]
+    axes, panels = _panels(ax, channels)
     titles = list(names) if names else [file_name(a) or "a", file_name(b) or "b"]
     for panel, image, title in zip(axes[[0, -1]], images, titles, strict=True) if len(axes) > channels else ():
         show(panel, image)
@@ -81,7 +79,52 @@ def flows(
     return axes
 
 
-def _images(a: ImageLike, b: ImageLike, result: Transport, options: Options) -> tuple[list[Floats], int]:
+def _panels(ax: Any, channels: int) -> tuple[NDArray[Any], NDArray[Any]]:
+    """All axes, and those for the channels."""
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(1, channels + 2, figsize=figure_size(channels), layout="constrained")[1]
+    axes = np.ravel(np.array(ax, dtype=object))
+    if len(axes) not in (channels, channels + 2):
+        raise ValueError(f"ax must hold {channels} or {channels + 2} axes for {channels} channel(s), got {len(axes)}")
+    return axes, axes if len(axes) == channels else axes[1:-1]
+
+
+def _in_plane(item: Any, other: Any) -> tuple[Floats, Floats]:
+    """Each point's (x, y), and its masses. An image's positions are a row and a column."""
+    if not isinstance(item, Signature):
+        item = Signature.from_image(item, **vars(options_for([other], {})))
+    for rows in (item.positions, item.points):
+        if rows is not None and rows.shape[1] == 2:
+            return rows[:, ::-1] * [1, -1] if item._options else rows, item.masses
+    raise ValueError(f"only sets in the plane can be drawn, but neither points nor positions of {item} have 2 columns")
+
+
+def _between_points(a: Any, b: Any, result: Transport, ax: Any, names: Sequence[str]) -> NDArray[Any]:
+    sides, masses = zip(_in_plane(a, b), _in_plane(b, a), strict=True)
+    if sum(map(len, sides)) != len(result.supply) - 2:
+        raise ValueError(f"result has {len(result.supply) - 2} points and the two sets {sum(map(len, sides))}")
+    axes, panels = _panels(ax, result.flux.shape[1])
+    area = min(60, 8000 / len(result.supply)) / max(each.max() for each in masses)
+    for channel, panel in enumerate(panels):
+        for side, own, marker, end in zip(sides, masses, "os", axes[[0, -1]], strict=True):
+            panel.scatter(*side.T, s=area * own[:, channel], color="0.8", marker=marker)
+            if len(axes) > len(panels):
+                end.scatter(*side.T, s=area * own[:, channel], color=f"C{channel}", marker=marker, alpha=0.7)
+        _draw_channel(panel, result, channel, list(sides), f"C{channel}")
+        panel.set_title(f"commodity {channel}" if len(panels) > 1 else "flux")
+    for end, name in zip(axes[[0, -1]], names, strict=True) if len(axes) > len(panels) else ():
+        end.set_title(shortened(name), parse_math=False)
+    for panel in axes:
+        panel.update_datalim(np.concatenate(sides))
+        panel.set_aspect("equal", "datalim")
+        panel.autoscale_view()
+    _explain(panels[0], *(shortened(name, 16) for name in names))
+    return axes
+
+
+def _images(a: Item, b: Item, result: Transport, options: Options) -> tuple[list[Floats], int]:
     """Both as RGB, and the pixels along a node's side. A result of "features" is also known by its shape."""
     nodes = len(result.supply) - 2
     for model in (options.model, "features")[: 1 + (result.flux.shape[1] == 4)]:

@@ -45,6 +45,13 @@ INLINE double quad_least(quad a) { return lesser(lesser(a[0], a[2]), lesser(a[1]
 INLINE double quad_greatest(quad a) { return greater(greater(a[0], a[2]), greater(a[1], a[3])); }
 INLINE quad quad_quotient(quad a, quad b) { return EACH_PAIR(quotient, a, b); }
 
+/* `yes` in the lanes where a > b */
+typedef int64_t quad_mask __attribute__((vector_size(32)));
+INLINE quad quad_where(quad a, quad b, quad yes, quad no) {
+    quad_mask above = (quad_mask)(a > b);
+    return (quad)((above & (quad_mask)yes) | (~above & (quad_mask)no));
+}
+
 /* lanes_above gives a bit for each lane in which a > b.
  * append_lanes writes the numbers, counted from `first`, of the lanes in `mask`, and returns how many.
  * append_below does so for the lanes of `cost` under `limit`, with their costs.

@@ -21,6 +21,7 @@ cdef extern from "common/simd.h" nogil:
     quad quad_abs(quad a)
     quad quad_min(quad a, quad b)
     quad quad_max(quad a, quad b)
+    quad quad_where(quad a, quad b, quad yes, quad no)
     quad widen(const float* four)
     quad quad_sums(quad a, quad b, quad c, quad d)
     int lanes_above(quad a, quad b)

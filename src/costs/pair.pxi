@@ -96,6 +96,7 @@ cdef class Pair:
         lay_doubles(other.a)
         lay_doubles(other.b)
         other.tau, other.reach, other.on_grids, other.is_single = self.tau, self.reach, self.on_grids, False
+        other.on_grids &= other.a.width != 0 != other.b.width
         other.position_weight, other.colour_weight = self.position_weight, self.colour_weight
         return other
 
@@ -108,7 +109,7 @@ cdef class Pair:
         cdef bint of_images = self.a.width and self.b.width
         network.set_supplies(self.a.masses, self.b.masses, 0 if of_images else SAME_TOTAL)
         network.swapped, network.is_of_images, network.cheapest = self.swapped, self.offset > 0, self.offset
-        network.is_of_cells = self.is_single
+        network.is_of_cells, network.is_of_points = self.is_single, self.offset == 0
         return 0
 
     cpdef bint spans_grid(self) noexcept nogil:
@@ -176,7 +177,10 @@ cdef inline Py_ssize_t keep_highest(
     Edge* highest, Py_ssize_t row, const int32_t* columns, const double* costs, Py_ssize_t count
 ) noexcept nogil:
     cdef Py_ssize_t k
-    for k in range(count):
+    cdef quad most = splat(0)
+    for k in range(0, count & ~3, 4):
+        most = quad_max(most, load4(costs + k))
+    for k in range(0 if quad_greatest(most) > highest.cost else count & ~3, count):
         if costs[k] > highest.cost:
             highest[0] = Edge(row, columns[k], costs[k])
     return count

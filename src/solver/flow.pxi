@@ -37,7 +37,7 @@ cdef class Flow:
         cdef Py_ssize_t width = channels + (shift > 0), lanes = 1 if width == 1 else 4
         self.width = width = width + (-width & (lanes - 1))
         self.allot_nodes(n + 1, lanes)
-        self.allot_edges(self.edge_arena, 0, self.n_slots + network.n_listed + SPARE)
+        self.allot_edges(self.edge_arena, 0, self.n_slots + network.n_listed + n + SPARE)
         memset(self.supply, 0, (n + 1) * width * sizeof(double))
         memset(self.potential, 0, (n + 1) * width * sizeof(double))
         for k in range(channels):
@@ -99,7 +99,7 @@ cdef class Flow:
         cdef Py_ssize_t more = self.network.n_listed
         if self.n_slots + more + SPARE > self.room:
             arena = Arena()
-            self.allot_edges(arena, self.n_slots, self.n_slots + more + more // 4 + SPARE)
+            self.allot_edges(arena, self.n_slots, self.n_slots + more + more // 4 + self.n_nodes + SPARE)
             self.edge_arena = arena
 
     @property

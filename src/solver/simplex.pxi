@@ -16,9 +16,8 @@ from libc.stdint cimport int32_t
 
 # A drop must exceed an edge's cost by this share of its ends' potentials, or it may be rounding.
 cdef double DROP_ROUNDING = 1e-14
-# A sweep with pivots at under FEW_PIVOTS of the nodes moves few potentials. Up to PASSES more then look only at
-# the edges that were within NEAR of the cost scale of coming in.
-cdef double FEW_PIVOTS = 0.15, NEAR = 0.05
+cdef double[4] LANES = [0, 1, 2, 3]
+# The most passes over the nearly violated edges between two sweeps of all
 cdef int PASSES = 50
 
 
@@ -193,32 +192,84 @@ cdef inline int try_edge(Tree tree, int32_t i, int32_t j, double cost, double gr
     return visits > 0
 
 
-cdef Py_ssize_t sweep_rows(Tree tree, double gradient, double margin) except -1 nogil:
-    """Bring in each row's best edge. Those whose drop is within `margin` of their cost become the live ones."""
+cdef inline quad gains_at(Tree tree, Py_ssize_t i, Py_ssize_t e, double gradient, bint is_full) noexcept nogil:
+    """The drop less `gradient` times the cost, for four of row i's edges. A full row needs no indices."""
+    cdef const double* heads = tree.flow.potential + tree.flow.n_rows
+    cdef quad drops = splat(tree.flow.potential[i])
+    if is_full:
+        drops = drops - load4(heads + e - tree.flow.network.start[i])
+    else:
+        drops = drops - gather4(heads, tree.flow.network.column + e)
+    return (drops if tree.one_way else quad_abs(drops)) - load4(tree.flow.network.cost + e) * gradient
+
+
+cdef inline Py_ssize_t best_edge(Tree tree, Py_ssize_t i, double gradient, bint is_full, double* gain) noexcept nogil:
+    """Row i's edge of the highest gain, or -1 if none gains."""
+    cdef Py_ssize_t first = tree.flow.network.start[i], stop = tree.flow.network.start[i + 1], e
+    cdef quad most = splat(0), at = most, places = load4(LANES) + <double> first, gains
+    for e in range(first, stop - 3, 4):
+        gains = gains_at(tree, i, e, gradient, is_full)
+        at, most, places = quad_where(gains, most, places, at), quad_max(gains, most), places + 4.0
+    if (stop - first) & 3:
+        gains = gains_at(tree, i, stop - ((stop - first) & 3), gradient, False)
+        gains = quad_where(splat(stop), places, gains, splat(0))
+        at, most = quad_where(gains, most, places, at), quad_max(gains, most)
+    gain[0] = quad_greatest(most)
+    return <Py_ssize_t> quad_greatest(quad_where(splat(gain[0]), most, splat(0), at)) if gain[0] > 0 else -1
+
+
+cdef Py_ssize_t sweep_rows(Tree tree, double gradient) except -1 nogil:
+    """Bring in each row's best edge."""
     cdef const int32_t* start = tree.flow.network.start
-    cdef const int32_t* column = tree.flow.network.column
-    cdef const double* cost = tree.flow.network.cost
-    cdef int32_t* near = tree.near
-    cdef Py_ssize_t first = tree.flow.n_rows, live = tree.flow.first_listed, count = 0, n_near, i, k, e, best
-    cdef const double* heads = tree.flow.potential + first
-    cdef double own, gain, most, back = 1 if tree.one_way else -1
-    cdef quad gains
+    cdef Py_ssize_t first = tree.flow.n_rows, count = 0, i, e
+    cdef double gain
     for i in range(first - 1):
-        own, most, best, n_near = tree.flow.potential[i], 0, -1, 0
-        for k in range(start[i], start[i + 1], 4):
-            gains = splat(own) - gather4(heads, column + k)
-            gains = quad_max(gains, gains * back) - load4(cost + k) * gradient
-            n_near += append_lanes(lanes_above(gains, splat(-margin)) & lanes_before(k, start[i + 1]), k, near + n_near)
-        for k in range(n_near):
-            e = near[k]
-            tree.flow.tail[live], tree.flow.head[live], tree.flow.cost[live] = i, first + column[e], cost[e]
-            gain = greater(own - heads[column[e]], (own - heads[column[e]]) * back) - gradient * cost[e]
-            best, most, live = e if gain > most else best, greater(gain, most), live + 1
-        if best >= 0:
-            count += try_edge(tree, i, first + column[best], cost[best], gradient, tree.one_way)
-    tree.flow.n_slots = live
+        if start[i + 1] - start[i] == tree.flow.network.n_heavy:
+            e = best_edge(tree, i, gradient, True, &gain)
+        else:
+            e = best_edge(tree, i, gradient, False, &gain)
+        if e >= 0:
+            count += try_edge(
+                tree, i, first + tree.flow.network.column[e], tree.flow.network.cost[e], gradient, tree.one_way
+            )
     spend(tree.flow, tree.flow.network.n_listed // 2)
     return count
+
+
+cdef void gather_near(Tree tree, double gradient, double margin) noexcept nogil:
+    """The edges whose drop is within `margin` of their cost become the live ones."""
+    cdef const int32_t* start = tree.flow.network.start
+    cdef Py_ssize_t first = tree.flow.n_rows, live = tree.flow.first_listed, n_near, i, k, e
+    cdef int lanes
+    for i in range(first - 1):
+        n_near = 0
+        for e in range(start[i], start[i + 1], 4):
+            lanes = lanes_above(gains_at(tree, i, e, gradient, False), splat(-margin))
+            n_near += append_lanes(lanes & lanes_before(e, start[i + 1]), e, tree.near + n_near)
+        for k in range(n_near):
+            e = tree.near[k]
+            tree.flow.tail[live], tree.flow.head[live] = i, first + tree.flow.network.column[e]
+            tree.flow.cost[live], live = tree.flow.network.cost[e], live + 1
+    tree.flow.n_slots = live
+
+
+cpdef double forward_bound(Tree tree) noexcept nogil:
+    """A lower bound, if mass gains nothing by moving against the pixel edges and each row's best is listed.
+
+    Lowering each row's potential by its best gain leaves no pixel edge violated.
+    """
+    cdef const double* potential = tree.flow.potential
+    cdef double bound = tree.value, highest = 1, gain, drop
+    cdef Py_ssize_t hub = tree.flow.n_rows - 1, i, e
+    for i in range(hub):
+        best_edge(tree, i, 1, False, &gain)
+        bound -= gain * tree.flow.supply[i]
+    for e in range(tree.flow.first_listed):
+        drop = potential[tree.flow.tail[e]] - potential[tree.flow.head[e]]
+        drop = drop if is_one_way(tree, e) else fabs(drop)
+        if e != hub and drop > highest * tree.flow.cost[e] + DROP_ROUNDING * fabs(potential[tree.flow.tail[e]]):
+            highest = drop / tree.flow.cost[e]
+    return bound / highest
 
 
 cdef Py_ssize_t sweep_slots(Tree tree, double gradient, Py_ssize_t stop) except -1 nogil:
@@ -229,6 +280,7 @@ cdef Py_ssize_t sweep_slots(Tree tree, double gradient, Py_ssize_t stop) except 
     cdef const double* potential = tree.flow.potential
     cdef Py_ssize_t count = 0, k, e
     cdef quad drops
+    tree.flow.n_slots = stop
     pad_edges(tree.flow)
     for k in range(0, stop, 4):
         drops = quad_abs(gather4(potential, tail + k) - gather4(potential, head + k))
@@ -240,12 +292,17 @@ cdef Py_ssize_t sweep_slots(Tree tree, double gradient, Py_ssize_t stop) except 
     return count
 
 
-cpdef Py_ssize_t sweep(Tree tree, double gradient) except -1 nogil:
-    """Bring in edges whose g is over `gradient`, and return how many. With none, no edge is violated by that much."""
-    cdef Py_ssize_t count = sweep_rows(tree, gradient, NEAR * tree.flow.network.cost_scale), more
-    if count > FEW_PIVOTS * tree.flow.n_nodes:
+cpdef Py_ssize_t sweep(Tree tree, double gradient, double few, double near) except -1 nogil:
+    """Bring in edges whose g is over `gradient`, and return how many. With none, no edge is violated by that much.
+
+    A sweep with pivots at under the share `few` of the nodes moves few potentials. Further passes then look only at
+    the edges that were within `near` of coming in.
+    """
+    cdef Py_ssize_t count = sweep_rows(tree, gradient), more
+    if count == 0 or count > few * tree.flow.n_nodes:
         count += sweep_slots(tree, gradient, tree.flow.first_listed)
     else:
+        gather_near(tree, gradient, near)
         for _ in range(PASSES):
             more = sweep_slots(tree, gradient, tree.flow.n_slots)
             count += more

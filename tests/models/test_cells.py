@@ -18,7 +18,7 @@ def loaded(shape):
 @pytest.mark.parametrize("shape", [(64, 64), (8, 8), (24, 40), (8, 56), (280, 256)])
 def test_descriptors_and_masses(shape):
     for image in (*loaded(shape), np.zeros((*shape, 3)), np.full((*shape, 3), [9.0, 200, 31])):
-        for found, expected in zip(cells.describe(image), oracle.cells(image), strict=True):
+        for found, expected in zip(cells.MODEL.describe(image, 0), oracle.cells(image), strict=True):
             np.testing.assert_allclose(found, expected, rtol=1e-6, atol=1e-7)
 
 

@@ -83,3 +83,12 @@ def test_names_never_overlap(ax, count):
     ax.figure.draw_without_rendering()
     boxes = [label.get_window_extent() for label in ax.get_xticklabels()]
     assert len(boxes) >= min(count, 50) and not any(a.overlaps(b) for a, b in itertools.pairwise(boxes))
+
+
+def test_flows_between_points():
+    a, b = mf.Signature([[0, 0], [5, 1]], np.eye(2)), mf.Signature([[6, 3], [1, 1]], np.eye(2)[::-1])
+    axes = plot.flows(a, b, mf.transport(a, b))
+    arrows = [next(each for each in panel.collections if hasattr(each, "U")) for panel in axes[1:3]]
+    assert [(*each.X, *each.U, *each.V) for each in arrows] == [(0, 1, 1), (5, 1, 2)]
+    with pytest.raises(ValueError, match="only sets in the plane"):
+        plot.flows(line := mf.Signature([1, 2]), line, mf.transport(line, line))

@@ -3,7 +3,6 @@ from modi_fast._solver.rules.convex cimport Convex
 
 
 cdef class Barrier(Convex):
-    cdef readonly double bound
     cdef public double _rival
     cdef double _barrier
     cdef object _before

@@ -9,7 +9,7 @@ cdef class Rule:
     cdef readonly kernels.Network network
     cdef readonly kernels.Flow flow
     cdef readonly kernels.History values, live_edges
-    cdef readonly double unit, beta, gamma, tol, scale, highest, resolution, least_cost, most_cost, cost
+    cdef readonly double unit, beta, gamma, tol, scale, highest, resolution, least_cost, most_cost, cost, bound
     cdef readonly bint lists_all, is_clipped
     cdef public bint converged
     cdef public double ceiling

@@ -69,6 +69,8 @@ class Rule:
         self.negligible = 0.0
         # The cost of `flux`, in the flow's units and with its costs
         self.cost, self.converged = 0.0, False
+        # What the rule itself has proven of the optimum, in the same units
+        self.bound = 0.0
         return 0
 
     def _has_costs_under(self, least: float) -> bool:
