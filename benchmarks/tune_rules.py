@@ -78,7 +78,7 @@ class Score(NamedTuple):
 
 
 def make_cases(drawn: Iterable[tuple[dict[str, Any], Any]]) -> list[Case]:
-    """Those that the barrier rule would check are left out, since no constant can spoil them."""
+    """Those that Newton's method would check are left out, since no constant can spoil them."""
     cases = []
     for given, images in drawn:
         options = Options.checked(given)

@@ -1,7 +1,7 @@
 # What the compiled loop sees of the kernels in src/.
 
 cimport cython
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uint64_t
 
 
 @cython.final
@@ -32,6 +32,7 @@ cdef class History:
 
     cpdef int clear(self) noexcept nogil
     cpdef int append(self, double value) except -1 nogil
+    cpdef int copy(self, History other, Py_ssize_t count) except -1 nogil
     cpdef double lowest(self, Py_ssize_t first, Py_ssize_t stop) noexcept nogil
     cpdef double spread(self, Py_ssize_t first) noexcept nogil
 
@@ -158,6 +159,7 @@ cdef class Flow:
     cdef void* runs
     cdef Py_ssize_t n_runs
     cdef bint reshaped
+    cdef readonly long long n_shapes  # how often they have
     # The Laplacian: its diagonal, the part of it that no row-column edge explains, the inverse
     # pivots after the rows are eliminated, the diagonal after only the rows of one edge are, and
     # the conductance from all columns together to the ground
@@ -206,6 +208,76 @@ cdef class Tree:
     cdef int32_t* near  # scratch: the edges of one row that are nearly violated
     cdef readonly double value
     cdef readonly Py_ssize_t n_pixel_edges
+
+
+cdef struct Ordering:
+    Py_ssize_t n_nodes, hub, n_edges, n_eliminated, n_updates, room, most_updates
+    int32_t* nodes  # in order
+    int32_t* first  # for each step: where its node's neighbours, and the edges to them, begin
+    int32_t* neighbours
+    int32_t* edges
+    int32_t* targets  # for each two of those in turn: the edge between them
+    int32_t* spoke  # each node's edge to u2
+    # The graph as elimination leaves it. An eliminated node has the degree -1.
+    int32_t* ends
+    int32_t* links
+    int32_t* heads
+    int32_t* degree
+    # Scratch: the rings of nodes with one degree, and a hash table of the edges
+    int32_t* after
+    int32_t* before
+    int32_t* table
+    uint64_t mask
+    int shift
+
+
+@cython.final
+cdef class Factor:
+    cdef readonly Py_ssize_t n_core  # with u2
+    cdef public object core_solver
+    cdef Flow flow
+    cdef Arena arena, numbers
+    cdef Ordering order
+    cdef Py_ssize_t size, stride, area  # a weight's rows, their length with padding, and the product
+    cdef double* weights
+    cdef double* pivots
+
+    cpdef int analyse(self, Py_ssize_t most, bint by_blocks) except -1 nogil
+    cpdef int take_weights(self) except -1 nogil
+    cpdef int set_potentials(self) except -1 nogil
+
+
+# One edge in Newton's method. cones.pxi has the letters.
+cdef struct Cone:
+    double t, z, dt, dz
+    double primal, dual  # the determinants of x and s
+    double eta2, height, b  # the scaling; `height` is the first entry of w
+    double lack, curvature, damping  # what z lacks, its derivative by t, and what that does to the step
+    int32_t next  # the row's next edge
+
+
+@cython.final
+cdef class Cones:
+    cdef readonly Factor factor
+    cdef readonly double gap, primal_room, dual_room
+    cdef Flow flow
+    cdef double by_primal, by_dual, by_both  # what the step does to the gap
+    cdef Py_ssize_t room
+    cdef Cone* each
+    cdef int32_t* row_heads  # each row's first edge
+    cdef double* axes  # for each edge: the rest of w, and dP
+    cdef double* moves
+    cdef double* change  # for each node: that of its potential, and the vectors of conjugate gradients
+    cdef double* direction
+    cdef double* residual
+    cdef double* product
+    cdef double* scratch
+
+    cpdef int linearize(self) except -1 nogil
+    cpdef Py_ssize_t aim(self, double mu, bint corrects, double tolerance, Py_ssize_t limit) except -1 nogil
+    cpdef double gap_after(self, double primal, double dual) noexcept nogil
+    cpdef int advance(self, double primal, double dual) noexcept nogil
+    cpdef double cost(self) noexcept nogil
 
 
 @cython.final
@@ -338,3 +410,6 @@ cpdef int plant(Tree tree) except -1 nogil
 cpdef Py_ssize_t sweep(Tree tree, double gradient, double few, double near) except -1 nogil
 cpdef double forward_bound(Tree tree) noexcept nogil
 cpdef int adopt(Tree tree) except -1 nogil
+cpdef int take_over(Cones cones, Flow source) except -1 nogil
+cpdef int centre(Cones cones, double mu) noexcept nogil
+cpdef double survey(Cones cones, double unlisted, double gradient, Py_ssize_t most, double mu) except? -1 nogil

@@ -6,6 +6,7 @@ from typing import Any
 
 from modi_fast._base.checks import ConvergenceWarning, warn
 from modi_fast._base.options import Options
+from modi_fast._solver.result import unconverged
 
 NAMED_PAIRS = 10
 
@@ -37,7 +38,7 @@ def warn_of_unconverged(
         names = ", ".join(f"({rows[i]}, {columns[j]})" for i, j in islice(pairs, NAMED_PAIRS))
         others = f" and {count - NAMED_PAIRS} more" if count > NAMED_PAIRS else ""
         warn(
-            f"{count} pair{'s' * (count > 1)} did not converge within max_iter={options.max_iter} "
-            f"steps: {names}{others}; raise max_iter (a checkpoint keeps the other pairs) or tol",
+            f"{count} pair{'s' * (count > 1)} did not converge {unconverged(options)}: "
+            f"{names}{others}; raise max_iter (a checkpoint keeps the other pairs) or tol",
             ConvergenceWarning,
         )

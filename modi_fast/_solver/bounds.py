@@ -11,10 +11,9 @@ from modi_fast._base.types import Floats
 from modi_fast._solver import pricing
 from modi_fast._solver.duality import dual_bound
 from modi_fast._solver.dynamics import iterate
-from modi_fast._solver.rules.barrier import Barrier
 from modi_fast._solver.rules.convex import Convex
+from modi_fast._solver.rules.newton import Newton
 from modi_fast._solver.rules.rule import Rule
-from modi_fast._solver.rules.simplex import Simplex
 
 # Repair stops at this share of the value, when no drop is this far over its edge's length, or
 # after so many rounds, each with more sweeps than the last.
@@ -27,37 +26,26 @@ PINNED, UNPINNED = 0.1, 4
 CHARGED = 1000
 # For beta < 1, the share of the typical x that a dead edge counts as having
 DEAD = 0.01
-# A bound under this share of the value is sought again from sharper potentials.
+# A bound under this share of the value is sought again by Newton's method.
 WEAK = 0.95
-ATTEMPTS = 5
 ROUNDING = 1e-14
 # Where a pricer finds the edges, each round repairs the most violated from this g up.
 NEARLY_VIOLATED = 0.97
 
 
 def lower_bound(rule: Rule) -> float | None:
-    """None for beta > 1. This may move the run's flow on, so read everything else from it first."""
+    """None for beta > 1."""
     if rule.beta > 1:
         return None
-    wanted = WEAK * rule.value()
-    if isinstance(rule, Simplex) and (bound := rule.bound * rule.unit) * (1 + rule.tol) >= rule.value():
-        return min(bound, rule.value())
-    bound = _certify(rule)
-    if isinstance(rule, Barrier):
-        bound = max(bound, rule.true_bound() * (1 - 100 * ROUNDING) * rule.unit**rule.gamma)
-    if rule.network.directed:
-        return max(bound, rule.bound * rule.unit)
-    if not rule.converged or bound >= wanted:
-        return bound
-    if type(rule) is not Convex or rule.tol > USUAL_TOL:
-        rule = Convex(rule.network, replace(rule.options, method="accelerated", tol=USUAL_TOL))
-        iterate(rule)
-    for _ in range(ATTEMPTS):
-        rule.sharpen_potentials()
+    value, bound = rule.value(), max(rule.bound, 0.0) * rule.unit**rule.gamma
+    if bound * (1 + rule.tol) < value:
         bound = max(bound, _certify(rule))
-        if bound >= wanted:
-            break
-    return bound
+    if rule.converged and bound < WEAK * value and not rule.network.directed:
+        options = replace(rule.options, method="accelerated", tol=USUAL_TOL)
+        rival = rule if type(rule) is Convex else iterate(Convex(rule.network, options))
+        if rival.cost > 0:
+            bound = max(bound, iterate(Newton(rival, replace(options, tol=1 - WEAK))).bound * rule.unit**rule.gamma)
+    return float(min(bound, value))
 
 
 def _listed_edges(rule: Rule) -> tuple[NDArray[np.int32], Floats]:

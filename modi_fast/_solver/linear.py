@@ -1,7 +1,5 @@
 """The choice of linear solver, and of the preconditioner for conjugate gradients."""
 
-from typing import Any
-
 from modi_fast._base import kernels
 from modi_fast._base.types import SolverName
 
@@ -19,6 +17,8 @@ EASY = 4.0
 STIFF = 0.01
 # With so few nodes the forest costs next to nothing, and is the safer choice.
 TINY = 100
+# Nodes of up to so many neighbours are eliminated, and fewer if the user has named a solver for the rest.
+NEIGHBOURS, NAMED_NEIGHBOURS = 64, 16
 
 
 def require(name: SolverName) -> None:
@@ -34,14 +34,14 @@ class LinearSolver:
 
     def __init__(self, name: SolverName, flow: kernels.Flow) -> None:
         self._flow, self._name = flow, name
-        self._is_always_direct, self._is_auto = name not in ("auto", "cg"), name == "auto"
-        self._direct: Any = None
+        self.is_named, self.is_auto = name not in ("auto", "cg"), name == "auto"
+        self._factor, self._shapes = kernels.Factor(flow), -1
 
     def reset(self, scale: float) -> int:
         """Call this when the flow has been loaded."""
-        self._is_direct, self._stiff = self._is_always_direct, STIFF * scale
-        self._may_factorize = self._is_auto and self._flow.n_nodes <= MOST_FACTORIZED
-        self._is_first, self._use_forest, self._caution, self._has_factorized = True, False, 1.0, False
+        self._is_direct, self._stiff = self.is_named, STIFF * scale
+        self._may_factorize = self.is_auto and self._flow.n_nodes <= MOST_FACTORIZED
+        self._is_first, self._use_forest, self._caution = True, False, 1.0
         return 0
 
     def solve(self, tolerance: float) -> int:
@@ -69,10 +69,22 @@ class LinearSolver:
         return kernels.conjugate_gradients(self._flow, True, tolerance, limit) <= limit
 
     def _factorize(self) -> int:
-        if not self._has_factorized:
-            from modi_fast._solver.direct import make_direct
+        if self._shapes != self._flow.n_shapes:
+            self._shapes = self._flow.n_shapes
+            self.analyse(self._factor, False, True)
+        self._factor.take_weights()
+        return self._factor.set_potentials()
 
-            self._direct, self._has_factorized = make_direct(self._name, self._flow), True
-        kernels.check_interrupt()
-        self._direct.solve()
+    def analyse(self, factor: kernels.Factor, by_blocks: bool, is_exact: bool) -> int:
+        """Order the nodes. A solver that the user has named gets the core; otherwise only one that must be exact."""
+        factor.analyse(NAMED_NEIGHBOURS if self.is_named else NEIGHBOURS, by_blocks)
+        is_needed = self.is_named or (is_exact and factor.n_core > 1)
+        if is_needed != (factor.core_solver is not None):
+            self._set_core_solver(factor, is_needed)
+        return 0
+
+    def _set_core_solver(self, factor: kernels.Factor, is_needed: bool) -> int:
+        from modi_fast._solver.direct import make_direct
+
+        factor.core_solver = make_direct(self._name) if is_needed else None
         return 0

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from modi_fast._base.checks import ConvergenceWarning, warn
-from modi_fast._base.options import Options
+from modi_fast._base.options import USUAL_TOL, Options
 from modi_fast._base.pickling import Stored
 from modi_fast._base.types import Floats, Indices
 from modi_fast._solver.bounds import lower_bound
@@ -35,7 +35,7 @@ class Transport(Stored):
     lower_bound : float or None
         A proven bound on the optimum; None for beta > 1.
     converged : bool
-        False if the run reached `max_iter`.
+        False if the run reached `max_iter`, or if rounding kept it from a proof.
     n_iter : int
         The number of steps.
     n_edges : int
@@ -140,9 +140,13 @@ def is_near_bound(result: Transport, share: float) -> bool:
     return result.lower_bound == 0 and bool(paid <= NOISE * np.abs(result.supply).sum())
 
 
+def unconverged(options: Options) -> str:
+    rounding = ", or rounding was in the way of a proof" * (options.method == "proven" or options.tol < USUAL_TOL)
+    return f"within max_iter={options.max_iter} steps{rounding}"
+
+
 def warn_of_cap(options: Options) -> None:
-    message = f"the run did not converge within max_iter={options.max_iter} steps; raise max_iter or tol"
-    warn(message, ConvergenceWarning)
+    warn(f"the run did not converge {unconverged(options)}; raise max_iter or tol", ConvergenceWarning)
 
 
 def checked(result: Transport, options: Options) -> Transport:

@@ -10,10 +10,10 @@ from modi_fast._base import kernels
 from modi_fast._base.kernels import Network
 from modi_fast._base.options import DEFAULT_MAX_ITER, USUAL_TOL, Options
 from modi_fast._solver.dynamics import converge, iterate
-from modi_fast._solver.rules.barrier import Barrier
 from modi_fast._solver.rules.concave import Concave
 from modi_fast._solver.rules.convex import Convex
 from modi_fast._solver.rules.euler import Euler
+from modi_fast._solver.rules.newton import Newton
 from modi_fast._solver.rules.rule import Rule
 from modi_fast._solver.rules.simplex import Simplex
 
@@ -23,6 +23,10 @@ REVISION = 3
 # On thousands of sparse pairs, errors passed 3 `tol` only when fewer edges than this shared the cost.
 FEW_EDGES = 100
 FINE = USUAL_TOL
+# Under this tolerance, Newton's method is faster than the dynamics.
+FINEST = 1e-5
+# It needs no more steps of the dynamics than these before it on a small network.
+FIRST_STEPS = 6
 # Images also need more than the share HOLLOW of their pixels to have under EMPTY of the mean mass.
 HOLLOW, EMPTY = 0.05, 0.02
 # The check keeps every edge, and on more than these it would take seconds.
@@ -45,7 +49,8 @@ class Runner:
 
     def __init__(self, network: Network, options: Options) -> None:
         self._network, self._options = network, options
-        self._is_convex, self._is_proven = options.beta <= 1 and options.method != "euler", options.method == "proven"
+        self._is_convex = options.beta <= 1 and options.method != "euler"
+        self._proves = options.method == "proven" or options.tol < FINEST
         self._may_pivot = can_scan(options) and options.linear_solver == "auto"
         self._dynamics: Any = None
         self._simplex: Any = None
@@ -67,27 +72,22 @@ class Runner:
                 self._make(SIMPLEX)
             converge(self._simplex)
             return self._accept(self._simplex, SIMPLEX)
-        if self._is_proven:
+        if self._dynamics is None:
+            self._make(DYNAMICS)
+        # Among arbitrary costs a network of so few nodes is always in doubt.
+        proves = not self._network.is_of_images and self._network.n_light + self._network.n_heavy < FEW_EDGES
+        self._dynamics.ceiling, self._dynamics.enough = ceiling, FIRST_STEPS if proves else INFINITY
+        converge(self._dynamics)
+        self._accept(self._dynamics, DYNAMICS)
+        is_open = self._is_convex and self.converged and 0 < self._value < INFINITY
+        if is_open and (proves or self._proves or is_doubtful(self._dynamics)):
             if self._newton is None:
                 self._make(NEWTON)
             converge(self._newton)
-            return self._accept(self._newton, NEWTON)
-        if self._dynamics is None:
-            self._make(DYNAMICS)
-        self._dynamics.ceiling = ceiling
-        converge(self._dynamics)
-        self._accept(self._dynamics, DYNAMICS)
-        if self._is_convex and self.converged and self._value < INFINITY and is_doubtful(self._dynamics):
-            self._check()
-        return 0
-
-    def _check(self) -> int:
-        check = Barrier(self._network, self._options)
-        check._rival = self._dynamics.cost
-        iterate(check)
-        if check.beats_rival():
-            self._other = check
-            self._accept(check, OTHER)
+            self._dynamics.bound, self._dynamics.converged = self._newton.bound, self._newton.converged
+            if self._newton.is_better():
+                return self._accept(self._newton, NEWTON)
+            self.converged = self._newton.converged
         return 0
 
     def _make(self, kind: int) -> int:
@@ -95,11 +95,11 @@ class Runner:
         if kind == SIMPLEX:
             self._simplex = Simplex(network, options)
         elif kind == NEWTON:
-            self._newton = Barrier(network, options)
+            self._newton = Newton(self._dynamics, options)
+        elif self._is_convex:
+            self._dynamics = Convex(network, replace(options, tol=max(options.tol, FINE)) if self._proves else options)
         else:
-            self._dynamics = (Convex if self._is_convex else Euler if options.method == "euler" else Concave)(
-                network, options
-            )
+            self._dynamics = (Euler if options.method == "euler" else Concave)(network, options)
         return 0
 
     def _accept(self, rule: Rule, kind: int) -> int:

@@ -27,6 +27,13 @@ cdef class History:
         self.count += 1
         return 0
 
+    cpdef int copy(self, History other, Py_ssize_t count) except -1 nogil:
+        """Append the other's first entries."""
+        cdef Py_ssize_t k
+        for k in range(min(count, other.count)):
+            self.append(other.entries[k])
+        return 0
+
     cpdef double lowest(self, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
         cdef double result = INFINITY
         cdef Py_ssize_t k

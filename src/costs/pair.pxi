@@ -109,7 +109,7 @@ cdef class Pair:
         cdef bint of_images = self.a.width and self.b.width
         network.set_supplies(self.a.masses, self.b.masses, 0 if of_images else SAME_TOTAL)
         network.swapped, network.is_of_images, network.cheapest = self.swapped, self.offset > 0, self.offset
-        network.is_of_cells, network.is_of_points = self.is_single, self.offset == 0
+        network.is_of_cells, network.is_of_points = self.is_single and of_images, self.offset == 0
         return 0
 
     cpdef bint spans_grid(self) noexcept nogil:

@@ -94,9 +94,9 @@ cdef class Flow:
         self.room = room
         return 0
 
-    def make_room(self):
+    def make_room(self, Py_ssize_t more=0):
         """Call this after the network has listed other edges."""
-        cdef Py_ssize_t more = self.network.n_listed
+        more += self.network.n_listed
         if self.n_slots + more + SPARE > self.room:
             arena = Arena()
             self.allot_edges(arena, self.n_slots, self.n_slots + more + more // 4 + self.n_nodes + SPARE)

@@ -84,7 +84,7 @@ cdef void schedule_rows(Flow flow) noexcept nogil:
             runs[count] = Run(start[sorted_rows[k].node + 1] - sorted_rows[k].first, 1)
             count += 1
         first = stop
-    flow.n_runs, flow.reshaped = count, False
+    flow.n_runs, flow.reshaped, flow.n_shapes = count, False, flow.n_shapes + 1
 
 
 cdef inline Rows rows_of(Flow flow) noexcept nogil:

@@ -18,6 +18,7 @@ from modi_fast._models.filters import smooth
 from modi_fast._models.model import extract
 from modi_fast._models.nodes import Nodes, pack, packed
 from modi_fast._models.pair import network_of
+from modi_fast._solver.direct import SuperLU
 
 SHAPES = [((7, 9), (8, 5)), ((1, 1), (1, 1)), ((1, 13), (6, 1)), ((2, 3), (12, 11))]
 
@@ -176,6 +177,34 @@ def test_conjugate_gradients(channels, with_forest):
     assert kernels.conjugate_gradients(state.flow, with_forest, 1e-20, 200) <= 200
     expected = np.linalg.solve(state.laplacian, state.network.supply)
     np.testing.assert_allclose(state.flow.potentials[:-1], expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("most", [0, 3, 9, 200])
+def test_elimination(channels, most):
+    state = State(channels)
+    (factor := kernels.Factor(state.flow)).analyse(most, False)
+    factor.core_solver = SuperLU() if factor.n_core > 1 else None
+    factor.take_weights()
+    factor.set_potentials()
+    expected = np.linalg.solve(state.laplacian, state.network.supply)
+    np.testing.assert_allclose(state.flow.potentials[:-1], expected, atol=1e-9)
+    assert (factor.n_core == 1) == (most == 200) or most == 9
+
+
+@pytest.mark.parametrize("most", [2, 200])
+def test_elimination_by_blocks_solves_newtons_system(channels, most):
+    """A whole step makes the flux meet every supply, whatever it was before."""
+    state, flow = State(channels), kernels.Flow()
+    state.solve()
+    flow.load(state.network, 1, 1, 0)
+    kernels.take_over(cones := kernels.Cones(flow), state.flow)
+    kernels.centre(cones, 50)
+    cones.factor.analyse(most, channels > 1)
+    cones.factor.core_solver = SuperLU() if most == 2 else None
+    cones.linearize()
+    cones.aim(10, False, 0, 0)
+    cones.advance(1, 0)
+    np.testing.assert_allclose(state.incidence @ flow.fluxes, state.network.supply, atol=1e-6)
 
 
 @pytest.mark.parametrize("beta", [0.5, 1, 1.5])

@@ -44,3 +44,9 @@ def test_local_minimum_is_as_good_as_that_of_modi_flows(case, solver):
 def test_euler_follows_modi_flows(case, solver, prune):
     value = mf.distance(*images(case), **case["params"], method="euler", linear_solver=solver, prune=prune)
     assert value == pytest.approx(case["modi_flows"], rel=1e-6)
+
+
+@having("optimum")
+def test_the_optimum_is_proven_to_eight_digits(case):
+    result = mf.transport(*images(case), **case["params"], method="proven", tol=1e-8, max_iter=1500)
+    assert result.value / (1 + 1e-8) <= result.lower_bound == pytest.approx(case["optimum"], rel=1e-6)

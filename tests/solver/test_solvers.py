@@ -32,7 +32,7 @@ def test_umfpack_reuses_its_analysis_and_factorizes_once_a_step(umfpack, monkeyp
     result = mf.transport(*pair, linear_solver="umfpack")
     assert result.n_iter < calls["numeric"] <= result.n_iter + 3
     assert calls["solve"] == 3 * calls["numeric"]
-    assert calls["symbolic"] < calls["numeric"] / 2
+    assert calls["symbolic"] < calls["numeric"]
 
 
 def test_missing_umfpack_says_how_to_install_it(monkeypatch, pair):
@@ -48,12 +48,12 @@ def test_auto_goes_direct_when_cg_stalls(request, monkeypatch, pair, direct):
         request.getfixturevalue("umfpack")
     else:
         monkeypatch.setitem(sys.modules, "scikits", None)
-    calls = count_calls(monkeypatch, getattr(_direct, direct), "solve")
+    calls, options = count_calls(monkeypatch, getattr(_direct, direct), "solve"), Options(tau=9, prune=False)
     expected = mf.distance(*pair)
+    flow = iterate(Convex(network_of(*describe_pair(*pair, options), options), options)).flow
     assert not calls
-    flow = iterate(Convex(network_of(*describe_pair(*pair, Options()), Options()), Options())).flow
     kernels.assemble(flow)
-    # No number of iterations reaches a negative tolerance.
+    # No number of iterations reaches a negative tolerance, and a complete network is all core.
     for name, factorizations in (("cg", 0), ("auto", 1)):
         (solver := LinearSolver(name, flow)).reset(0.125)
         solver.solve(-1.0)

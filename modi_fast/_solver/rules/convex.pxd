@@ -15,7 +15,7 @@ cdef class Convex(Accelerated):
     cdef StoppingRule _stopping
     cdef Py_ssize_t _streak
     cdef double _tol, _decayed, _accuracy, _length, _most_momentum, _next_revival
-    cdef double _saving, _typical, _threshold, _floor, _loss, _longest, _warm_up
+    cdef double _saving, _typical, _threshold, _floor, _loss, _strictness, _longest, _warm_up
 
     cdef int prepare(self) except -1 nogil
     cdef int start(self) except -1 nogil

@@ -29,6 +29,8 @@ RISE = 0.2
 # stopping rule, which is set for pixels, overstates its error by CELL_LENIENCY.
 CELL_LENGTH, CELL_WARM_UP, CELL_LENIENCY = 3.0, 2.1, 1.9
 FINE = USUAL_TOL
+# Without colour in the costs many paths tie, and the value rests on plateaus. It must settle to this share of tol.
+TIED = 0.3
 
 # The error of solve k has ACCURACY / k^TIGHTENING of the value as its energy. With one channel
 # the network is nearer a tree, and the error is harder to see.
@@ -77,6 +79,7 @@ class Convex(Accelerated):
         root = ((1 - self.beta) / (3 - self.beta)) ** 0.5
         self._longest = 3.6 / (1 + root) ** 2
         self._most_momentum = ((1 - root) / (1 + root)) ** 2
+        self._strictness = TIED if options.theta == 0 else 1.0
         self._stopping = StoppingRule(self.flow, self.values)
 
     def prepare(self) -> int:
@@ -88,7 +91,7 @@ class Convex(Accelerated):
             self._length, self._warm_up = CELL_LENGTH, CELL_WARM_UP
             return self._stopping.reset(max(self.tol, CELL_LENIENCY * FINE))
         self._length, self._warm_up = min(LENGTH, self._longest), WARM_UP
-        return self._stopping.reset(self.tol)
+        return self._stopping.reset(self.tol * self._strictness)
 
     def start(self) -> int:
         # An empty pixel that starts with no edges hangs on u1, which is too weak a hold if u1 is very expensive.
@@ -110,7 +113,7 @@ class Convex(Accelerated):
         return self.values.append(cost + self.gamma * slack if -cost < 2 * slack < cost else cost)
 
     def settled(self) -> bool:
-        return self._stopping.is_met(self._saving) or self._passes_ceiling()
+        return self.values.count > self.enough or self._stopping.is_met(self._saving) or self._passes_ceiling()
 
     def _passes_ceiling(self) -> bool:
         k, value, ceiling = self.values.count, self.values.last, self.ceiling / self.unit
@@ -171,15 +174,3 @@ class Convex(Accelerated):
     def _guess_from_pricer(self) -> int:
         pricing.start(self.flow, self.scale, SHARPNESS, SPARE)
         return 0
-
-    def sharpen_potentials(self) -> None:
-        """The value hardly depends on the potentials where little flows, but a lower bound does.
-
-        Monotone steps, with tight solves and a revival each, settle them.
-        """
-        for _ in range(10):
-            kernels.measure(self.flow, 0, 0)
-            self._revive(1e-3 * self._typical)
-            kernels.step_momentum(self.flow, 1, 0, 1e-6 * self._typical / self.highest)
-            kernels.assemble(self.flow)
-            self.solver.solve(1e-12 * self.values.last)

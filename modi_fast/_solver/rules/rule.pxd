@@ -9,10 +9,10 @@ cdef class Rule:
     cdef readonly kernels.Network network
     cdef readonly kernels.Flow flow
     cdef readonly kernels.History values, live_edges
-    cdef readonly double unit, beta, gamma, tol, scale, highest, resolution, least_cost, most_cost, cost, bound
+    cdef readonly double unit, beta, gamma, tol, scale, highest, resolution, least_cost, most_cost, cost
     cdef readonly bint lists_all, is_clipped
     cdef public bint converged
-    cdef public double ceiling
+    cdef public double ceiling, enough, bound
     cdef readonly LinearSolver solver
     cdef kernels.Network _clipped
     cdef double negligible, max_iter, _zero_cost, _least_cost, _most_cost, _shift

@@ -38,6 +38,8 @@ class Rule:
         self._shift, self.resolution = 0.0, RESOLUTION
         # A run may end with an infinite cost once its optimum is proven to pass this.
         self.ceiling = INFINITY
+        # It counts as settled after so many steps, if another rule will take over.
+        self.enough = INFINITY
         self.flow = kernels.Flow()
         self.solver = LinearSolver(options.linear_solver, self.flow)
         # The cost after each solve, in the flow's units, and the number of live edges after each step
