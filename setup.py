@@ -2,13 +2,17 @@
 
 import os
 import shutil
+import subprocess
+import sys
 import sysconfig
 from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
 
 CHECKED = os.environ.get("MODI_FAST_BOUNDSCHECK") == "1"
+TARGET = os.environ.get("ARCHFLAGS") or sysconfig.get_platform()
 
 # None of these changes a result or the floating-point mode. Without contraction into fused
 # multiply-adds, both builds give the same bits.
@@ -18,6 +22,21 @@ FLAGS += ["-DCYTHON_INLINE=inline __attribute__((always_inline))", f"-DMODI_FAST
 FAST = "-O1" if CHECKED else "-O3"
 DIRECTIVES = {"language_level": 3, "boundscheck": CHECKED, "initializedcheck": CHECKED, "auto_pickle": False}
 SOURCES = sorted(str(path) for path in Path("src").rglob("*.*"))
+
+
+class BuildForWindows(build_ext):
+    """MSVC has no vector types. The package ziglang, a build requirement there, is Clang with Windows' headers."""
+
+    def build_extension(self, extension: Extension) -> None:
+        python = Path(os.environ.get("MODI_FAST_WINDOWS_PYTHON", sys.base_prefix))
+        target = Path(self.get_ext_fullpath(extension.name))
+        target.parent.mkdir(parents=True, exist_ok=True)
+        compiler = [sys.executable, "-m", "ziglang", "cc", "-target", "x86_64-windows-gnu", "-shared", "-s", "-w"]
+        flags = ["-DMS_WIN64", "-DNDEBUG", f"-I{python / 'include'}", "-Isrc", *extension.extra_compile_args]
+        library = python / "libs" / "python{}{}.lib".format(*sys.version_info)
+        subprocess.run([*compiler, *flags, *extension.sources, library, "-o", target], check=True)
+        for leftover in target.parent.glob("*.lib"):
+            leftover.unlink(missing_ok=True)
 
 
 def translate(extensions: list[Extension], force: bool, **directives: bool) -> list[Extension]:
@@ -31,8 +50,7 @@ def from_src(name: str, source: str, *flags: str) -> Extension:
 
 kernels = [from_src(name, f"src/{name}.pyx", FAST) for name in ("kernels", "pixel_kernels", "cpu")]
 kernels = translate(kernels, False, wraparound=False, cdivision=True)
-target = os.environ.get("ARCHFLAGS") or sysconfig.get_platform()
-for portable in kernels[:2] if "x86_64" in target and "arm64" not in target else ():
+for portable in kernels[:2] if TARGET == "win-amd64" or ("x86_64" in TARGET and "arm64" not in TARGET) else ():
     # The same C, under another file name so that the two object files differ
     copy = shutil.copy2(portable.sources[0], portable.sources[0].removesuffix(".c") + "_avx2.c")
     kernels.insert(0, from_src(f"avx2.{portable.name.split('.')[-1]}", copy, FAST, "-mavx2", "-mpopcnt"))
@@ -47,4 +65,5 @@ loop = [
 loop = translate(loop, True, annotation_typing=False, infer_types=True, cpow=True)
 
 # Forced, or a module left by a build with the other setting of the checks could be reused.
-setup(ext_modules=kernels + loop, options={"build_ext": {"parallel": True, "force": True}})
+commands = {"build_ext": BuildForWindows} if TARGET == "win-amd64" else {}
+setup(ext_modules=kernels + loop, cmdclass=commands, options={"build_ext": {"parallel": True, "force": True}})

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from modi_fast._base import checks
-from modi_fast._base.options import DEFAULT, POINTS, Options, given
+from modi_fast._base.options import CELLS, DEFAULT, POINTS, Options, given
 from modi_fast._base.types import Images, Made, Method, ModelName, PathLike, Size, SolverName
 from modi_fast._batch.collecting import agreed, previewed, read_all
 from modi_fast._batch.collection import Holder
@@ -73,9 +73,10 @@ def evaluate(
         "multicommodity"; "unicommodity", which compares the luma; "sinkhorn-rgb" or
         "sinkhorn-grey", which need POT; "pixel-l1"; "histogram"; or the stronger "root-histogram"
         and "histogram-hog", which see every image at 64 x 64.
-    rule : {"vote", "linear"}
+    rule : {"vote", "linear", "centroid"}
         The vote of the k nearest, or ridge regression on exp(-distance / mean distance) to the
-        training images, with its penalty chosen by leave-one-out cross-validation.
+        training images, with its penalty chosen by leave-one-out cross-validation; or the nearest of
+        four barycentres a class, with "features" as the default model. That is fitted anew for each split.
     k, theta, tau, beta, epsilon : number or sequence
         Sinkhorn's regularization is 1 / `epsilon`. A metric or rule ignores those that it does not have.
     splits : int
@@ -96,6 +97,9 @@ def evaluate(
     """
     arguments = dict(locals())
     metric, (images, seen) = checks.choice("metric", metric, get_args(Metric)), previewed(images)
+    if rule == "centroid":
+        checks.choice('with rule="centroid", metric', metric, ("multicommodity", "unicommodity"))
+        arguments["model"] = model if "model" in given(arguments) else CELLS
     seen, swept = list(seen), {name: arguments.pop(name) for name in ("theta", "tau", "beta")}
 
     def resolved(more: dict[str, Any]) -> Options:
@@ -130,6 +134,8 @@ def evaluate(
     metrics = Metrics(
         pictures, options, workers, checkpoint_dir, protocol.n_training, needs_training, max(ks, default=None)
     )
+    if rule == "centroid":
+        return protocol.run(metric, settings, ks, (metrics.by_centres(metric, setting, seed) for setting in settings))
     return protocol.run(metric, settings, ks, (metrics.matrix(metric, setting) for setting in settings))
 
 

@@ -12,6 +12,9 @@ from PIL import Image
 REQUIRE_ALL = os.environ.get("MODI_FAST_REQUIRE_ALL") == "1"
 
 
+posix_only = pytest.mark.skipif(os.name != "posix", reason="it needs POSIX")
+
+
 def need(module):
     if not (find_spec(module.split(".")[0]) and find_spec(module)):
         (pytest.fail if REQUIRE_ALL else pytest.skip)(f"{module} is not installed")

@@ -150,6 +150,11 @@ print([each() for each in seen], origins, [name for name in sys.modules if "_leg
 
 def test_pickles_name_only_public_paths():
     fitted = [kind().fit(IMAGES, LABELS) for kind in (mf.ModiClassifier, mf.ModiNeighborsTransformer, mf.ModiKernel)]
+    fitted += [
+        mf.ModiKMeans(2).fit(IMAGES),
+        mf.ModiNearestCentroid().fit(IMAGES, LABELS),
+        mf.Signature.from_image(IMAGES[0]),
+    ]
     for item in (*fitted, mf.Gallery(IMAGES), mf.transport(*IMAGES[:2]), evaluate(IMAGES, LABELS, splits=1)):
         assert b"modi_fast._" not in pickle.dumps(item)
         assert repr(pickle.loads(pickle.dumps(item))) == repr(item)

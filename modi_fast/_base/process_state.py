@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator
@@ -15,7 +16,8 @@ class Shared:
     def __init__(self, context: Callable[[], AbstractContextManager[Any]]) -> None:
         self._context, self._stack = context, ExitStack()
         self._forget_other_threads()
-        os.register_at_fork(after_in_child=self._forget_other_threads)
+        if sys.platform != "win32":
+            os.register_at_fork(after_in_child=self._forget_other_threads)
 
     def _forget_other_threads(self) -> None:
         self._lock, self._holders = threading.Lock(), 0
@@ -38,8 +40,13 @@ def quiet(module: str = "", message: str = "") -> Iterator[None]:
     """Ignore the warnings whose module and message begin with these patterns.
 
     `warnings.catch_warnings` would drop the filters that other threads add meanwhile, and would
-    make every warning that has been shown once show again.
+    make every warning that has been shown once show again. Where filters belong to a context, it does neither.
     """
+    if getattr(sys.flags, "context_aware_warnings", False):
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", message, module=module)
+            yield
+        return
     filters: Any = warnings.filters
     entry = ("ignore", re.compile(message), Warning, re.compile(module), 0)
     filters.insert(0, entry)

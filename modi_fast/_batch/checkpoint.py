@@ -1,6 +1,5 @@
 """An append-only file of finished blocks. docs/large-runs.md gives the format."""
 
-import fcntl
 import json
 import mmap
 import os
@@ -16,7 +15,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from modi_fast._base.files import naming
+from modi_fast._base.files import lock, naming, sync
 from modi_fast._base.types import Floats, Indices, PathLike
 
 VERSION = 1
@@ -52,7 +51,8 @@ def _check_path(path: PathLike) -> None:
 
 def read_header(file: IO[bytes]) -> tuple[Header | None, int]:
     """The header and its length, or None if the file is new or was cut short within it."""
-    lines = os.pread(file.fileno(), 1 << 16, 0).split(b"\n", 2)
+    file.seek(0)
+    lines = file.read(1 << 16).split(b"\n", 2)
     if len(lines) < 3 and (_TITLE + b'{"images"').startswith(b"\n".join(lines)[: len(_TITLE) + 9]):
         return None, 0
     version = re.fullmatch(rb"modi-fast checkpoint (\d{1,9})", lines[0])
@@ -146,7 +146,8 @@ class Checkpoint:
         self._syncer = threading.Thread(target=self._keep_synced, daemon=True)
         self._sync_error: OSError | None = None
         try:
-            self._lock()
+            if not lock(self._file):
+                raise ValueError(f"checkpoint {self.path} is in use by another run")
             self.header, self._first_block = read_header(self._file)
         except BaseException:
             self._file.close()
@@ -162,24 +163,15 @@ class Checkpoint:
         self._syncer.join()
         with naming(self.path), self._file:
             try:
-                os.fsync(self._file.fileno())
+                sync(self._file)
             finally:
-                with suppress(OSError):  # Closing is not enough if a forked child has the file too.
-                    fcntl.flock(self._file, fcntl.LOCK_UN)
-
-    def _lock(self) -> None:
-        try:
-            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise ValueError(f"checkpoint {self.path} is in use by another run") from None
-        except OSError:
-            pass  # Some network file systems have no locks.
+                lock(self._file, False)  # Closing is not enough if a forked child has the file too.
 
     def _keep_synced(self) -> None:
         while self._is_dirty.wait() and not self._closing.wait(SYNC_AFTER):
             self._is_dirty.clear()
             try:
-                os.fsync(self._file.fileno())
+                sync(self._file)
             except OSError as error:
                 self._sync_error = error
             if self._closing.is_set():

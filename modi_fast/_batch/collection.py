@@ -147,8 +147,9 @@ class Collection:
         if labels is not None and self.labels is not None and len(self.labels):
             is_alike = labels.dtype.kind == self.labels.dtype.kind
             labels = np.concatenate([self.labels, labels], dtype=None if is_alike else object)
-        unknown = {"stamps": np.full((len(other), 2), -1, np.int64)} if "stamps" in self.arrays else {}
-        self._append(unknown | other.arrays)
+        stamps = self.arrays.get("stamps")
+        unknown = {} if stamps is None else {"stamps": np.full((len(other), stamps.shape[1]), -1, np.int64)}
+        self._append(other.arrays | unknown)
         self.names += other.names
         self.digests += other.digests
         self.labels = None if labels is None else labels.copy()

@@ -7,6 +7,7 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ThreadPoolExecutor, wait
 from contextlib import closing
+from copy import copy
 from itertools import islice
 from typing import Any
 
@@ -53,6 +54,12 @@ class Workers:
             self.count = 1 if asked == 1 else max(1, backend.effective_n_jobs(asked))
         self.threads = 1 if self.count == 1 else min(self.count, joblib.cpu_count())
 
+    def quietly(self) -> "Workers":
+        """The same workers, for a step that shows no progress of its own."""
+        other = copy(self)
+        other.progress = False
+        return other
+
     def map(self, job: Callable[[Block], Result], blocks: Iterator[Block]) -> "closing[Results[Block, Result]]":
         """A context that yields each block with its result as it finishes, and stops the rest on exit."""
         if hasattr(self._backend, "client"):
@@ -73,7 +80,8 @@ class Workers:
                 }
                 if not pending:
                     return
-                for future in wait(pending, return_when=FIRST_COMPLETED).done:
+                # On Windows, a wait without a limit would not notice Ctrl-C.
+                for future in wait(pending, 0.2, return_when=FIRST_COMPLETED).done:
                     yield pending.pop(future), future.result()
         finally:
             stop.set()

@@ -1,15 +1,17 @@
 """The `modi-fast` command."""
 
 import argparse
+import glob
 import os
 import sys
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor
+from pathlib import Path
 
 from modi_fast import __version__
 from modi_fast._batch.jobs import RESUMING
-from modi_fast._cli import classify, demo, distances, evaluate, index, neighbors, plots
+from modi_fast._cli import classify, cluster, demo, distances, evaluate, index, neighbors, plots
 from modi_fast._cli.arguments import Parser
 
 INTERRUPTED = 130
@@ -23,7 +25,7 @@ def _parser() -> Parser:
     parser = Parser(prog="modi-fast", description="Multicommodity optimal transport distances between images.")
     parser.add_argument("--version", action="version", version=f"modi-fast {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (demo, distances, index, neighbors, classify, evaluate, plots):
+    for module in (demo, distances, index, neighbors, classify, cluster, evaluate, plots):
         module.register(commands)
     return parser
 
@@ -37,11 +39,19 @@ def _resuming(args: argparse.Namespace) -> str:
     return "It has no checkpoint to resume from; run it again."
 
 
+def _matches(path: Path) -> list[Path]:
+    """Windows' shells leave wildcards to the program."""
+    return [path] if os.path.lexists(path) else sorted(map(Path, glob.glob(str(path)))) or [path]
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     args = _parser().parse_args(arguments)
+    for name, value in vars(args).items():
+        if isinstance(value, list) and all(isinstance(each, Path) for each in value):
+            setattr(args, name, [found for each in value for found in _matches(each)])
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *rest, **more: _say("warning", message)

@@ -9,8 +9,8 @@ import numpy as np
 
 from modi_fast._batch.collecting import check_together
 from modi_fast._cli.arguments import add_batch, add_command, add_options, add_shortlist, workers_for
-from modi_fast._cli.inputs import open_index, reader_for
-from modi_fast._cli.labels import add_labels, labelling
+from modi_fast._cli.inputs import open_index, prefer_cells, reader_for
+from modi_fast._cli.labels import RULES, add_labels, labelling
 from modi_fast._cli.output import Destination, print_json, print_table
 from modi_fast._datasets.dataset import load_dataset, true_labels
 from modi_fast._datasets.indexing import labelled_part, labels_source
@@ -28,9 +28,7 @@ def register(commands: Any) -> None:
     )
     parser.add_argument("queries", type=Path, nargs="+", metavar="QUERY", help="images or folders")
     parser.add_argument("-k", "--k", type=int, default=1, help="the number of neighbours that vote (1)")
-    parser.add_argument(
-        "--rule", choices=get_args(Decision), default="vote", help="linear fits a model on all distances (vote)"
-    )
+    parser.add_argument("--rule", choices=get_args(Decision), default="vote", help=RULES)
     parser.add_argument("-o", "--output", type=Path, metavar="OUT", help="also write a .csv file")
     parser.add_argument("--json", action="store_true", help="print JSON")
     add_shortlist(parser)
@@ -40,12 +38,14 @@ def register(commands: Any) -> None:
 
 
 def _classify(args: argparse.Namespace) -> None:
-    """Label images by their nearest training images or a linear model, and score that if they have labels."""
+    """Label images by their nearest training images, a linear model or centres, and score that if they have labels."""
     goal, how = Goal.nearest(args.k, args.shortlist), labelling(args)
-    if args.rule == "linear" and goal != Goal(1):
-        raise ValueError("--rule linear uses every training image, so it takes neither -k nor --shortlist")
+    if args.rule != "vote" and goal != Goal(1):
+        raise ValueError(f"--rule {args.rule} uses every training image, so it takes neither -k nor --shortlist")
     output = Destination(args.output, (".csv",)) if args.output else None
     index = open_index(args.train, args)
+    if args.rule == "centroid":
+        prefer_cells(args, index)
     with workers_for(args) as workers:
         reader = reader_for(args, workers, index)
         if index is None:
@@ -81,7 +81,7 @@ def _report(
 ) -> None:
     header: Any = HEADER
     lines = [(*row[:3], f"{row[3]}/{args.k}", f"{row[4]:.6g}") for row in rows]
-    if args.rule == "linear":  # No one has voted.
+    if args.rule != "vote":  # No one has voted.
         (header,), rows, lines = ([row[:3] + row[4:] for row in table] for table in ([header], rows, lines))
     hits = [row[1] == truth for row, truth in zip(rows, truths, strict=True) if truth is not None]
     if output is not None:

@@ -18,7 +18,8 @@ from modi_fast._cli.arguments import (
     number_list,
     workers_for,
 )
-from modi_fast._cli.labels import add_labels, labelling
+from modi_fast._cli.inputs import prefer_cells
+from modi_fast._cli.labels import RULES, add_labels, labelling
 from modi_fast._cli.plots import FIGURE_SUFFIXES, draw_scores, figure_file
 from modi_fast._cli.scores import Results, report
 from modi_fast._datasets.dataset import Dataset, NoLabels, load_dataset
@@ -51,7 +52,7 @@ def register(commands: Any) -> None:
     add, absent = parser.add_argument, argparse.SUPPRESS
     add("dataset", type=Path, metavar="DATASET", help="a folder for each class, or images with a label file")
     add("test", type=Path, nargs="?", metavar="TEST", help="test on this data set, and train on all of DATASET")
-    add("--rule", choices=get_args(Decision), default="vote", help="linear fits a model on all distances (vote)")
+    add("--rule", choices=get_args(Decision), default="vote", help=RULES)
     add("--metric", choices=PARAMETERS, action="append", help="may be repeated (multicommodity)")
     add("-k", "--k", type=_k_list, default=absent, metavar="N[,N-M...]", help="the numbers of neighbours (1)")
     add("--epsilon", type=number_list, default=absent, metavar="X[,X...]", help="1 / Sinkhorn's regularization (100)")
@@ -74,6 +75,8 @@ def register(commands: Any) -> None:
 
 def _evaluate(args: argparse.Namespace) -> None:
     """Score classification by the paper's protocol, or on a fixed split."""
+    if args.rule == "centroid":
+        prefer_cells(args, None)
     given = given_options(args) | {name: getattr(args, name) for name in ("k", "epsilon") if name in args}
     grid = (PAPER_GRID if args.paper_grid else {}) | {name: given.pop(name) for name in PAPER_GRID if name in given}
     paths = {"sensitivity": args.plot_sensitivity, "cv_grid": args.plot_grid, "confusion": args.plot_confusion}

@@ -10,6 +10,7 @@ from modi_fast._batch.workers import Workers
 from modi_fast._cli.arguments import checked_options, checked_reading, given_options
 from modi_fast._datasets.reader import Reader
 from modi_fast._io.reading import Reading
+from modi_fast._learn.averaging import require_averages
 from modi_fast._models.model import read
 from modi_fast._search import gallery_file
 
@@ -37,6 +38,12 @@ def open_index(place: Path, args: argparse.Namespace) -> Collection | None:
         raise ValueError(f"{place} was built with {', '.join(changes)}; leave that flag out, or build another index")
     index.options = options
     return index
+
+
+def prefer_cells(args: argparse.Namespace, index: Collection | None) -> None:
+    """Barycentres need a model that has them, which is the default wherever they are asked for."""
+    vars(args).setdefault("model", "features")
+    require_averages(checked_options(args) if index is None else index.options)
 
 
 def read_pair(args: argparse.Namespace) -> tuple[Any, Any]:

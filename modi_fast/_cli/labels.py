@@ -7,6 +7,8 @@ from modi_fast._cli.arguments import Parser
 from modi_fast._datasets.class_folders import Depth
 from modi_fast._datasets.dataset import Labelling
 
+RULES = "linear fits a model on all distances, and centroid four barycentres to each class (vote)"
+
 
 def _depth(text: str) -> Depth:
     if text != "leaf" and not (text.isdecimal() and int(text) > 0):

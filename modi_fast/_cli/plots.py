@@ -136,6 +136,18 @@ def _nearest(args: argparse.Namespace) -> None:
     _save(figure, output)
 
 
+def draw_groups(items: Collection, groups: Any, values: Any, reader: Reader, destination: Destination) -> None:
+    from modi_fast import plot
+    from modi_fast.plot._neighbors import SHOWN, sheet_size, typical_members
+
+    rows, folder = typical_members(groups, values, SHOWN), (items.origin or {}).get("folder", "")
+    shown = {i: _thumbnail(Path(folder, items.names[i]), reader) for _, _, members in rows for i in members}
+    figure = _figure(*sheet_size(rows))
+    pictures: list[Any] = [shown.get(i) for i in range(len(items))]
+    plot.clusters(pictures, groups, values, figure.subplots())
+    _save(figure, destination)
+
+
 def _read_gallery(args: argparse.Namespace, reader: Reader) -> Collection:
     try:
         dataset = load_dataset(args.b, labelling(args), args.skip_damaged, exclude=args.exclude)

@@ -46,7 +46,7 @@ def updated(
             how = how._replace(file=how.file and Path(earlier.origin["folder"], how.file))
     (paths,) = reader.find([folder])
     names = [path.relative_to(folder).as_posix() for path in paths]
-    labels, source = _labels(folder, paths, how)
+    labels, source = labels_if_any(folder, paths, how)
     kept, stamps = _unchanged(earlier if is_current else None, written, folder, paths, names)
     missing = [i for i in range(len(paths)) if i not in kept]
     index = reader.files([paths[i] for i in missing], [names[i] for i in missing], bool(kept)).settle()
@@ -104,7 +104,7 @@ def _unchanged(
     return kept, stamps
 
 
-def _labels(folder: Path, paths: list[Path], how: Labelling) -> tuple[NDArray[Any] | None, str | None]:
+def labels_if_any(folder: Path, paths: list[Path], how: Labelling) -> tuple[NDArray[Any] | None, str | None]:
     """None where an image has none, and their source. Only labels that were asked for must be found."""
     try:
         dataset = label(folder, paths, how)
@@ -112,7 +112,7 @@ def _labels(folder: Path, paths: list[Path], how: Labelling) -> tuple[NDArray[An
         if how != Labelling():
             raise
         if not isinstance(error, NoLabels):
-            warn(f"the index gets no labels: {error}")
+            warn(f"no labels are used: {error}")
         return None, None
     dataset.report("will have no vote")
     found = dict(zip(dataset.paths, dataset.labels, strict=True))

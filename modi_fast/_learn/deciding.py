@@ -9,13 +9,17 @@ from modi_fast._batch.collection import Collection
 from modi_fast._batch.pairwise import distances
 from modi_fast._batch.workers import Workers
 from modi_fast._learn import linear
+from modi_fast._learn.clustering import CENTRES, class_centres, nearest
 from modi_fast._learn.protocol import Decision
 from modi_fast._learn.voting import weighted_vote
 from modi_fast._search.exact import Goal, search, stacked
 
 
 class Decided(NamedTuple):
-    """For each query: its label, the nearest training image and its distance, and the neighbours of that label."""
+    """For each query: its label, the nearest training image and its distance, and the neighbours of that label.
+
+    Under the centroid rule the distance is to the nearest centre, and the image is the one nearest that centre.
+    """
 
     labels: list[str]
     nearest: Indices
@@ -31,6 +35,11 @@ def decide(rule: Decision, queries: Collection, training: Collection, goal: Goal
     if rule == "vote":
         values, indices = stacked(search(queries, training, goal, workers), goal.k or 1)
         best, setting = weighted_vote(codes[indices], values, None, len(classes))[1], {"k": goal.k}
+    elif rule == "centroid":
+        centres, owners = class_centres(training, codes, CENTRES, np.random.default_rng(0), workers)
+        distance, places = nearest(queries, centres, workers)
+        typical = nearest(centres, training, workers.quietly())[1][places]
+        return Decided(classes[owners[places]].tolist(), typical, distance, 0 * places, {"centers": CENTRES})
     else:
         from scipy.spatial.distance import squareform
 

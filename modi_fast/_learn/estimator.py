@@ -10,7 +10,7 @@ from sklearn.utils import assert_all_finite
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, check_non_negative, column_or_1d, validate_data
 
-from modi_fast._base.options import DEFAULT, OPTION_NAMES, Options, given
+from modi_fast._base.options import CELLS, DEFAULT, OPTION_NAMES, Options, given
 from modi_fast._base.pickling import Stored
 from modi_fast._batch.collecting import collect, queries_for
 from modi_fast._batch.collection import Collection, Holder, describe
@@ -98,6 +98,8 @@ class ImageEstimator(Stored, BaseEstimator):  # type: ignore[misc]
         for name in set(OPTION_NAMES).difference(state.pop("_given", ())):
             if isinstance(state.get(name), str | float) and state[name] == getattr(DEFAULT, name):
                 state[name] = getattr(DEFAULT, name)
+            elif name == "model" and version >= 3 and state.get(name) == CELLS:
+                state[name] = CELLS
         super()._from_state(state, version)
 
     def __sklearn_tags__(self) -> Any:

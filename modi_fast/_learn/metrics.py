@@ -10,13 +10,15 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from modi_fast._base.options import Options
-from modi_fast._base.types import Floats, PathLike
+from modi_fast._base.types import Floats, Indices, PathLike
 from modi_fast._batch.collection import Collection, describe
 from modi_fast._batch.pairwise import Measure, distances, matrix_run
 from modi_fast._batch.resuming import Run
 from modi_fast._batch.workers import Workers
 from modi_fast._io.reading import Picture
 from modi_fast._learn import baselines
+from modi_fast._learn.clustering import CENTRES, class_centres, nearest
+from modi_fast._learn.protocol import Classify
 from modi_fast._models.nodes import check_channels
 from modi_fast._search.exact import Goal, search, search_run, stacked
 from modi_fast._solver import linear
@@ -104,6 +106,17 @@ class Metrics:
             values, indices = stacked(search(test, training, goal, self.workers, checkpoint), self.nearest)
             np.put_along_axis(matrix[count:], indices, values, 1)
         return matrix
+
+    def by_centres(self, metric: str, setting: Mapping[str, Any], seed: int) -> Classify:
+        options = replace(self.options, grayscale=self.options.grayscale or metric == "unicommodity", **setting)
+        items = Collection.of((describe(picture, options) for picture in self.pictures), options)
+
+        def classify(queries: Indices, train: Indices, codes: Indices) -> Indices:
+            generator = np.random.default_rng(seed)
+            centres, classes = class_centres(items.take(train), codes, CENTRES, generator, self.workers)
+            return classes[nearest(items.take(queries), centres, self.workers.quietly())[1]]
+
+        return classify
 
     def _checkpoint(self, metric: str, run: Run) -> Path | None:
         """The file in the folder that is this run's, or a new name."""

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias, get_args
 
@@ -15,7 +15,9 @@ from modi_fast._base.types import Floats, Indices
 from modi_fast._learn import linear
 from modi_fast._learn.voting import encode, winners
 
-Decision: TypeAlias = Literal["vote", "linear"]
+Decision: TypeAlias = Literal["vote", "linear", "centroid"]
+# What stands for the matrix under the centroid rule: from queries, training images and their classes to classes
+Classify = Callable[[Indices, Indices, Indices], Indices]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,8 +37,8 @@ class Evaluation(Stored):
         The grid that they were chosen from.
     cv_accuracy : ndarray (len(settings), len(k)), or None
         The cross-validated accuracy, averaged over the splits; None if there was no choice.
-        The linear rule has no `k`, and one column.
-    rule : {"vote", "linear"}
+        The other rules have no `k`, and one column.
+    rule : {"vote", "linear", "centroid"}
     """
 
     _public_module = "modi_fast.evaluation"
@@ -76,7 +78,7 @@ class Evaluation(Stored):
 
 
 def title(evaluation: Evaluation) -> str:
-    return evaluation.metric + (", linear rule" if evaluation.rule == "linear" else "")
+    return evaluation.metric + ("" if evaluation.rule == "vote" else f", {evaluation.rule} rule")
 
 
 def commonest_choice(evaluation: Evaluation) -> tuple[dict[str, float], int]:
@@ -146,9 +148,13 @@ class Protocol:
         if max(ks, default=0) > most:
             raise ValueError(f"k must be at most {most}, the number of images that can vote, got {max(ks)}")
 
-    def _predict(self, matrix: Floats, queries: Indices, train: Indices, ks: list[int]) -> tuple[Indices, float]:
-        """A column of classes for each k, or the linear rule's one column and its penalty."""
+    def _predict(
+        self, matrix: Floats | Classify, queries: Indices, train: Indices, ks: list[int]
+    ) -> tuple[Indices, float]:
+        """A column of classes for each k, or another rule's one column, and the linear rule's penalty."""
         train = np.sort(train)
+        if callable(matrix):
+            return matrix(queries, train, self.codes[train])[:, None], 0.0
         distances = matrix[np.ix_(queries, train)]
         if self._rule == "linear":
             predicted, penalty = linear.predict(matrix[np.ix_(train, train)], distances, self.codes[train])
@@ -156,7 +162,7 @@ class Protocol:
         nearest = np.argsort(distances, axis=1, kind="stable")[:, : max(ks)]
         return winners(self.codes[train[nearest]], len(self.classes))[:, np.subtract(ks, 1)], 0.0
 
-    def _validate(self, matrix: Floats, train: Indices, ks: list[int]) -> Floats:
+    def _validate(self, matrix: Floats | Classify, train: Indices, ks: list[int]) -> Floats:
         correct = np.zeros(len(ks) or 1)
         for fold in range(self._folds):
             held = slice(fold, None, self._folds)
@@ -165,7 +171,7 @@ class Protocol:
         return correct / len(train)
 
     def run(
-        self, metric: str, settings: list[dict[str, float]], ks: list[int], matrices: Iterable[Floats]
+        self, metric: str, settings: list[dict[str, float]], ks: list[int], matrices: Iterable[Floats | Classify]
     ) -> Evaluation:
         """One matrix is held at a time. Of equal scores, the earlier setting and the lower k win."""
         chooses, n_splits = has_choice(len(settings), ks), len(self.splits)
@@ -179,7 +185,7 @@ class Protocol:
                 if (score := scores[split, place].max()) > best[split]:
                     k = ks[int(scores[split, place].argmax()) :][:1]
                     predicted, penalty = self._predict(matrix, test, train, k)
-                    chosen[split] = settings[place] | ({"k": k[0]} if k else {"penalty": penalty})
+                    chosen[split] = settings[place] | ({"k": k[0]} if k else {"penalty": penalty} if penalty else {})
                     best[split], confusion[split] = score, 0
                     np.add.at(confusion[split], (self.codes[test], predicted[:, 0]), 1)
         cv_accuracy = scores.mean(axis=0) if chooses else None

@@ -1,6 +1,8 @@
 """A signature as the solver needs it: the nodes of one side of a network."""
 
+import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -64,7 +66,12 @@ def grid_positions(nodes: Nodes) -> Floats:
     """Its `positions`, or those of its grid at a diagonal of 1."""
     if not nodes.shape[1]:
         return nodes.positions
-    return np.indices(nodes.shape).reshape(2, -1).T / (float(np.hypot(*np.subtract(nodes.shape, 1))) or 1)
+    return _lattice(*nodes.shape)
+
+
+@lru_cache(maxsize=4)
+def _lattice(height: int, width: int) -> Floats:
+    return np.indices((height, width)).reshape(2, -1).T / (math.hypot(height - 1, width - 1) or 1)
 
 
 def tree_order(points: Floats, masses: Floats) -> Indices:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from modi_fast._base import checks, kernels
-from modi_fast._base.options import CELLS, DEFAULT, Options
+from modi_fast._base.options import CELLS, DEFAULT, POINTS, Options
 from modi_fast._base.pickling import Stored
 from modi_fast._base.types import Floats, ImageLike, Indices, Made, Method, ModelName, Size, SolverName
 from modi_fast._io.reading import warn_of_likely_mistakes
@@ -58,16 +58,8 @@ class Signature(Stored, Made):
                     "only a point of no mass may"
                 )
         places = located.get("positions", weights[:, :0])
-        self._take(weights[kept], located["points"][kept] + 0.0, places[kept] + 0.0, None)
-
-    def _take(self, masses: Floats, descriptors: Floats, positions: Floats, options: Options | None) -> Self:
-        """Keep the nodes in an order that depends on their content alone."""
-        order = tree_order(np.hstack([descriptors, positions]), masses)
-        masses = np.ascontiguousarray(masses[order])
-        totals, weight = kernels.channel_totals(masses)
-        self._nodes = Nodes((len(order), 0), masses, descriptors[order], totals, weight, positions[order])
-        self._order, self._options = order, options
-        return self
+        self._nodes, self._order = sorted_nodes(weights[kept], located["points"][kept] + 0.0, places[kept] + 0.0)
+        self._options = None
 
     @classmethod
     def from_image(
@@ -101,12 +93,13 @@ class Signature(Stored, Made):
         require_signatures(options)
         picture = read(image, "image", options)
         warn_of_likely_mistakes([picture], options)
+        return cls._of(extract(picture.pixels, options, "image"), options)
+
+    @classmethod
+    def _of(cls, nodes: Nodes, options: Options) -> Self:
         signature = cls.__new__(cls)
-        signature._nodes, signature._order, signature._options = (
-            extract(picture.pixels, options, "image"),
-            None,
-            options,
-        )
+        signature._nodes, signature._order = nodes, None
+        signature._options = None if options.model == POINTS else options
         return signature
 
     def _public(self, rows: Floats, weight: float = 1.0) -> Floats:
@@ -145,6 +138,13 @@ class Signature(Stored, Made):
     def _from_state(self, state: dict[str, Any], version: int) -> None:
         self._nodes, self._order = Nodes(**state["nodes"]), state["order"]
         self._options = state["options"] and Options.stored(state["options"])
+
+
+def sorted_nodes(masses: Floats, descriptors: Floats, positions: Floats) -> tuple[Nodes, Indices]:
+    """In an order that depends on their content alone, and that order."""
+    order = tree_order(np.hstack([descriptors, positions]), masses)
+    masses = np.ascontiguousarray(masses[order])
+    return Nodes((len(order), 0), masses, descriptors[order], *kernels.channel_totals(masses), positions[order]), order
 
 
 def require_signatures(options: Options) -> None:

@@ -52,6 +52,7 @@ class Runner:
         self._is_convex = options.beta <= 1 and options.method != "euler"
         self._proves = options.method == "proven" or options.tol < FINEST
         self._may_pivot = can_scan(options) and options.linear_solver == "auto"
+        self.converged = False
         self._dynamics: Any = None
         self._simplex: Any = None
         self._newton: Any = None

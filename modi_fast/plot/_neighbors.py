@@ -1,4 +1,6 @@
-"""A query's nearest images, and its distance to all."""
+"""A query's nearest images, its distance to all, and the typical images of groups."""
+
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -6,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from modi_fast._base import checks
 from modi_fast._base.options import Options
-from modi_fast._base.types import Floats, ImageLike, Images
+from modi_fast._base.types import Floats, ImageLike, Images, Indices
 from modi_fast._batch.collecting import each_image
 from modi_fast._learn.voting import encode
 from modi_fast.plot import _drawing
@@ -16,6 +18,10 @@ from modi_fast.plot._drawing import SMALLEST, THUMBNAIL, USUAL, axes, name_ticks
 _PITCH, _GAP = 1.08, 0.2
 # A picture with five lines of its caption
 _HEIGHT = 1.6
+# The pictures in a group's row, and the width of its name, in pictures
+SHOWN, _NAME = 10, 1.3
+
+Row = tuple[Any, int, list[int]]
 
 
 def _distances(distances: ArrayLike, count: int | None, what: str) -> Floats:
@@ -91,4 +97,53 @@ def landscape(distances: ArrayLike, ax: Axes | None = None, *, k: int = 5, label
     lines += ax.plot(places[lowest], values[lowest], "o", color="C3", markersize=5, label=f"the {len(lowest)} nearest")
     ax.set_ylabel("distance from the query")
     _drawing.legend_above(ax, list(lines))
+    return ax
+
+
+def typical_members(labels: Any, distances: Floats, most: int) -> list[Row]:
+    """Each group's name, its size, and its first members by distance."""
+    names, codes = encode(labels)
+    order: Indices = np.argsort(distances, kind="stable")
+    groups = (order[codes[order] == code] for code in range(len(names)))
+    return [(name, len(members), members[:most].tolist()) for name, members in zip(names, groups, strict=True)]
+
+
+def sheet_size(rows: list[Row]) -> tuple[float, float]:
+    inches = min(0.9, 120 / len(rows))
+    return inches * (_NAME + _PITCH * max(len(members) for _, _, members in rows)), inches * _PITCH * len(rows)
+
+
+def clusters(
+    images: Images,
+    labels: ArrayLike,
+    distances: ArrayLike | None = None,
+    ax: Axes | None = None,
+    *,
+    k: int = SHOWN,
+    data_range: float | None = None,
+) -> Axes:
+    """Draw a row of up to `k` images for each label.
+
+    With each image's distance to its centre, or the whole result of `ModiKMeans.transform`, the typical come first.
+    """
+    pictures, options = (
+        list(each_image(images, "images")),
+        Options.checked({"size": THUMBNAIL, "data_range": data_range}),
+    )
+    if not pictures:
+        raise ValueError("images is empty; there is nothing to draw")
+    given = np.zeros(len(pictures)) if distances is None else checks.real_array("distances", distances)
+    values = _distances(given.min(axis=1) if given.ndim == 2 else given, len(pictures), "images")
+    rows = typical_members(checks.by_position("labels", labels, len(pictures)), values, checks.integer("k", k))
+    ax, right = axes(ax, *sheet_size(rows)), _PITCH * max(len(members) for _, _, members in rows)
+    points = min(_drawing.room(ax)[0] / (right + _NAME), _drawing.room(ax)[1] / (_PITCH * len(rows)))
+    size = min(USUAL, max(SMALLEST, points / 5))
+    for row, (name, count, members) in enumerate(rows):
+        caption = f"{_drawing.wrapped(name, _NAME * points, size)}\n{count:,} image{'s' * (count > 1)}"
+        ax.text(-0.1, _PITCH * row + 0.5, caption, ha="right", va="center", fontsize=size, parse_math=False)
+        for place, member in enumerate(members):
+            width, height = _drawing.extent(pixels := _drawing.rgb(pictures[member], options))
+            _drawing.show(ax, pixels, _PITCH * place + (1 - width) / 2, _PITCH * row + (1 - height) / 2)
+    ax.set(xlim=(-_NAME, right), ylim=(_PITCH * len(rows), 0))
+    ax.set_axis_off()
     return ax

@@ -95,7 +95,9 @@ cpdef int centre(Cones cones, double mu) noexcept nogil:
 
 
 cdef inline double squared_gradient(Flow flow, Py_ssize_t i, Py_ssize_t j, double cost) noexcept nogil:
-    return (squared_drop(flow, i, j, <double> 0) if flow.width == 1 else squared_drop(flow, i, j, splat(0))) / (cost * cost)
+    if flow.width == 1:
+        return squared_drop(flow, i, j, <double> 0) / (cost * cost)
+    return squared_drop(flow, i, j, splat(0)) / (cost * cost)
 
 
 cdef inline void square_gradients(Flow flow, Py_ssize_t i, double* squares) noexcept nogil:
@@ -174,4 +176,6 @@ cpdef double survey(Cones cones, double unlisted, double gradient, Py_ssize_t mo
     if not (work > 0 and highest > 0):
         return 0
     # The best multiple of the potentials: see `dual_bound`.
-    return work * raised(work / powers, gamma - 1) * (1 - 1e-11) if power else work / sqrt(highest) * (1 - WORK_ROUNDING)
+    if power:
+        return work * raised(work / powers, gamma - 1) * (1 - 1e-11)
+    return work / sqrt(highest) * (1 - WORK_ROUNDING)

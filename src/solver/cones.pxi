@@ -2,7 +2,7 @@
 #
 # An edge has x = (t, P) with ||P|| < t, and s = (z, -d) with ||d|| < z, where d is its drop in potential. At the
 # optimum z = C t^(Gamma - 1) and <x, s> = 0. A step aims for <x, s> = mu on every edge. With the scaling
-# H = eta^2 (2 w w' - J) of Nesterov and Todd, for which H s = x, it is  dx + H ds = q,  and eliminating dt and dz leaves
+# H = eta^2 (2 w w' - J) of Nesterov and Todd, for which H s = x, it is  dx + H ds = q.  Eliminating dt and dz leaves
 #
 #     dP = (eta^2 I + b w_1 w_1') dd + u:
 #
@@ -84,7 +84,7 @@ cdef inline void add_scaled_all(double* target, const double* source, double fac
         target[k] += factor * source[k]
 
 
-cdef inline void write_drop(Flow flow, const double* values, Py_ssize_t e, double* drop, Py_ssize_t width) noexcept nogil:
+cdef inline void write_drop(Flow flow, double* values, Py_ssize_t e, double* drop, Py_ssize_t width) noexcept nogil:
     cdef const double* tail = values + flow.tail[e] * width
     cdef const double* head = values + flow.head[e] * width
     cdef Py_ssize_t k
@@ -125,7 +125,8 @@ cdef inline void scale_cones(Cones cones, Py_ssize_t width) noexcept nogil:
             memset(block, 0, cones.factor.area * sizeof(double))
             continue
         write_drop(cones.flow, cones.flow.potential, e, drop, width)
-        cone.primal, cone.dual = determinant(cone.t, dot(flux, flux, width)), determinant(cone.z, dot(drop, drop, width))
+        cone.primal = determinant(cone.t, dot(flux, flux, width))
+        cone.dual = determinant(cone.z, dot(drop, drop, width))
         primal, dual = 1 / sqrt(cone.primal), 1 / sqrt(cone.dual)
         gap = greater(cone.t * cone.z - dot(flux, drop, width), 1 / (primal * dual))
         half = 1 / sqrt(2 + 2 * gap * primal * dual)
@@ -195,7 +196,7 @@ cdef inline void aim_cones(Cones cones, double mu, bint corrects, Py_ssize_t wid
         add_scaled(move, cones.flow.flux + e * width, -1, width)
 
 
-cdef inline double apply_laplacian(Cones cones, const double* values, double* product, Py_ssize_t width) noexcept nogil:
+cdef inline double apply_laplacian(Cones cones, double* values, double* product, Py_ssize_t width) noexcept nogil:
     """Return the energy."""
     cdef double* drop = cones.scratch
     cdef const double* axis

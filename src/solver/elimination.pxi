@@ -154,7 +154,8 @@ cdef inline void cholesky(double* block, Py_ssize_t size, Py_ssize_t stride) noe
     cdef double rest
     for i in range(size):
         for j in range(i):
-            rest = (block[i * stride + j] + block[j * stride + i]) / 2 - inner(block + i * stride, block + j * stride, j)
+            rest = (block[i * stride + j] + block[j * stride + i]) / 2
+            rest -= inner(block + i * stride, block + j * stride, j)
             block[i * stride + j] = rest * block[j * stride + j]
         rest = block[i * stride + i] - inner(block + i * stride, block + i * stride, i)
         block[i * stride + i] = 1 / sqrt(greater(rest, LEAST_PIVOT * fabs(block[i * stride + i]) + 1e-300))
@@ -276,6 +277,7 @@ cdef inline int substitute_as(
     cdef const double* pivot
     cdef double* hub = values + order.hub * width
     cdef double* own
+    cdef double* other
     for step in range(stop):
         v = order.nodes[step]
         own = values + v * width
@@ -284,7 +286,8 @@ cdef inline int substitute_as(
             for i in range(size):
                 add_one(hub, weights + order.spoke[v] * area, own, i, stride, width)
                 for a in range(order.first[step], order.first[step + 1]):
-                    add_one(values + order.neighbours[a] * width, weights + order.edges[a] * area, own, i, stride, width)
+                    other = values + order.neighbours[a] * width
+                    add_one(other, weights + order.edges[a] * area, own, i, stride, width)
     if factor.core_solver is not None:
         solve_core(factor, values)
     for step in range(stop - 1, -1, -1):
@@ -293,7 +296,8 @@ cdef inline int substitute_as(
         if step < order.n_eliminated:
             add_other(own, weights + order.spoke[v] * area, hub, size, stride, width)
             for a in range(order.first[step], order.first[step + 1]):
-                add_other(own, weights + order.edges[a] * area, values + order.neighbours[a] * width, size, stride, width)
+                other = values + order.neighbours[a] * width
+                add_other(own, weights + order.edges[a] * area, other, size, stride, width)
         if stride == 1:
             rescale(own, pivot[0], width)
         for i in range(size - 1 if stride > 1 else -1, -1, -1):

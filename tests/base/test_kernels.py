@@ -1,7 +1,6 @@
 """Each kernel against a NumPy twin."""
 
 import math
-import platform
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +10,7 @@ from scipy.ndimage import gaussian_filter
 from skimage.color import rgb2lab
 
 from modi_fast._base import kernels, pixel_kernels
+from modi_fast._base.cpu import has_avx2
 from modi_fast._base.options import Options
 from modi_fast._io.reduction import area_average
 from modi_fast._models import network as _network
@@ -335,18 +335,15 @@ BITS = [
 ]
 
 
-@pytest.mark.skipif(platform.machine() != "x86_64", reason="other processors have one build")
+@pytest.mark.skipif(not has_avx2(), reason="other processors have one build")
 def test_both_builds_give_the_same_bits(python):
-    if " avx2" not in Path("/proc/cpuinfo").read_text():
-        pytest.skip("this processor has no AVX2")
     portable, vectorized = (python(PROGRAM, MODI_FAST_KERNELS=name).split("\n") for name in ("portable", ""))
     assert [Path(lines[0]).parent.name for lines in (portable, vectorized)] == ["_base", "avx2"]
     assert portable[1:] == vectorized[1:]
 
 
-@pytest.mark.skipif(platform.machine() != "x86_64", reason="the bits were recorded on x86-64")
 def test_the_bits_do_not_depend_on_numpy_or_blas(python):
     """CI runs this with the oldest and the newest NumPy. A change that moves them must raise the solver's REVISION."""
     plain = {"OPENBLAS_CORETYPE": "Nehalem", "NPY_DISABLE_CPU_FEATURES": "AVX2 FMA3 AVX512F X86_V3 X86_V4"}
-    for environment in ({}, plain):
+    for environment in ({}, plain)[: 1 + has_avx2()]:
         assert python(PROGRAM, **environment).split("\n")[1:-1] == BITS

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 import joblib
 import numpy as np
 import pytest
-from conftest import need
+from conftest import need, posix_only
 from PIL import Image
 
 import modi_fast as mf
@@ -34,6 +34,7 @@ ENDLESS = """
 import itertools
 mf._batch.pairwise._missing = lambda *arguments: (range(k, k + 1) for k in itertools.cycle(range(4000)))
 """
+KILL = getattr(signal, "SIGKILL", signal.SIGTERM)
 ON_PROCESSES = "import joblib; joblib.parallel_config(backend='loky')"
 
 
@@ -76,11 +77,12 @@ def started(arguments, first=""):
             yield run
         finally:
             with suppress(ProcessLookupError):
-                os.killpg(run.pid, signal.SIGKILL)
+                os.killpg(run.pid, signal.SIGKILL) if os.name == "posix" else run.kill()
 
 
+@posix_only
 @pytest.mark.parametrize("jobs", ["1", "2"])
-@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.parametrize("stop", [KILL, signal.SIGINT])
 def test_a_stopped_run_resumes(tmp_path, folder, command, expected, stop, jobs):
     checkpoint, output = tmp_path / "run.ckpt", tmp_path / "out.npy"
     arguments = ["pairwise", folder, "-o", output, "--checkpoint", checkpoint, "-j", jobs]
@@ -97,6 +99,7 @@ def test_a_stopped_run_resumes(tmp_path, folder, command, expected, stop, jobs):
     np.testing.assert_array_equal(np.load(output), expected)
 
 
+@posix_only
 def test_a_killed_worker_is_one_line(tmp_path, folder):
     need("psutil")
     import psutil
@@ -112,6 +115,7 @@ def test_a_killed_worker_is_one_line(tmp_path, folder):
     assert errors.count("\n") == 1 and "killed" in errors and f"resume from {checkpoint}" in errors
 
 
+@posix_only
 @pytest.mark.parametrize("jobs", ["1", "2"])
 @pytest.mark.parametrize("name", ["out.npy", "out.npz", "run.ckpt"])
 def test_a_file_size_limit_names_the_file(tmp_path, folder, jobs, name):
@@ -142,6 +146,7 @@ print(len(seen), any(joblib.Parallel(2)(is_ignored() for _ in range(9))))
     assert python(program) == "2 False\n"
 
 
+@posix_only
 def test_no_hang_after_a_fork(python):
     program = """
 import joblib, multiprocessing, os, numpy as np, modi_fast as mf
@@ -168,7 +173,7 @@ def test_an_unbuilt_checkout_says_how_to_build(python, tmp_path):
     program = f"""
 import os, shutil, sys
 source, copy = {os.path.dirname(mf.__file__)!r}, {str(tmp_path / "modi_fast")!r}
-shutil.copytree(source, copy, ignore=shutil.ignore_patterns("*.so"))
+shutil.copytree(source, copy, ignore=shutil.ignore_patterns("*.so", "*.pyd"))
 sys.path.insert(0, {str(tmp_path)!r})
 sys.meta_path[:] = [finder for finder in sys.meta_path if "editable" not in repr(finder)]
 try:
@@ -238,7 +243,7 @@ def test_dask_finishes_after_a_worker_is_killed(monkeypatch, client, tmp_path, e
                 ]
             )
             killed.append(holders[0])
-            os.kill(processes[holders[0]], signal.SIGKILL)
+            os.kill(processes[holders[0]], KILL)
         append(*arguments)
 
     monkeypatch.setattr(Checkpoint, "append", kill_a_holder_of_the_images_first)
@@ -250,3 +255,23 @@ def test_dask_finishes_after_a_worker_is_killed(monkeypatch, client, tmp_path, e
 def test_threads_need_no_joblib(python):
     program = "import sys, modi_fast as mf; mf.pdist([[[9]], [[5]], [[7]]], n_jobs=2); print('joblib' in sys.modules)"
     assert python(program) == "False\n"
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_ctrl_c_ends_a_block_that_holds_no_gil(python, jobs):
+    """The one block would never end in time. The signal comes from another thread, as on Windows."""
+    program = f"""
+import signal, threading, numpy as np, modi_fast as mf
+signal.signal(2, signal.default_int_handler)
+pairwise, fill = mf._batch.pairwise, mf._batch.pairwise.fill
+pairwise.block_size = lambda *arguments: 10**9
+def fill_and_signal(*arguments):
+    threading.Timer(0.05, signal.raise_signal, [2]).start()
+    fill(*arguments)
+pairwise.fill = fill_and_signal
+try:
+    mf.pdist(np.random.default_rng(0).uniform(0, 255, (3000, 20, 20, 3)), n_jobs={jobs})
+except KeyboardInterrupt:
+    print("stopped")
+"""
+    assert python(program) == "stopped\n"

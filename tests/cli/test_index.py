@@ -140,3 +140,9 @@ def test_an_index_of_version_1_is_brought_up_to_date(command, class_folders, ind
         np.savez(file, **arrays)
     Image.new("RGB", (5, 4), "teal").save(class_folders / "red" / "photo 01.png")
     assert "1 read, 14 kept" in command("index", class_folders, "-o", index)[1]
+
+
+def test_an_index_can_be_added_to(command, class_folders, tmp_path):
+    assert command("index", class_folders, "-o", tmp_path / "index")[0] == 0
+    mf.Gallery.load(tmp_path / "index").add([np.ones((6, 6, 3), "u1")], ["dark"]).save(tmp_path / "index")
+    assert mf.Gallery.load(tmp_path / "index").labels[-1] == "dark"

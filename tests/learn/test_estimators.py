@@ -19,11 +19,16 @@ NOT_APPLICABLE = dict.fromkeys(
     ["check_non_transformer_estimators_n_iter", "check_transformer_n_iter"],
     "max_iter limits the solve for each pair; fit does not iterate, so there is no n_iter_",
 )
+CELLS = {"image_shape": (1, -1), "data_range": 16, "size": (1, 2)}
+NEGATIVE = {"check_clustering": "it ignores the tag positive_only, and no image has negative values"}
 
 
 @parametrize_with_checks(
-    [mf.ModiClassifier(**STRIPS), mf.ModiNeighborsTransformer(2, **STRIPS), mf.ModiKernel(5, **STRIPS)],
-    expected_failed_checks=lambda estimator: NOT_APPLICABLE,
+    [
+        *(mf.ModiClassifier(**STRIPS), mf.ModiNeighborsTransformer(2, **STRIPS), mf.ModiKernel(5, **STRIPS)),
+        *(mf.ModiKMeans(2, **CELLS), mf.ModiNearestCentroid(model="lab", **STRIPS)),
+    ],
+    expected_failed_checks=lambda estimator: NEGATIVE if isinstance(estimator, mf.ModiKMeans) else NOT_APPLICABLE,
 )
 def test_scikit_learn_checks(estimator, check):
     check(estimator)

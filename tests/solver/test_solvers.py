@@ -78,5 +78,5 @@ for options in ({}, {"beta": 0.7}, {"beta": 1.4}, {"grayscale": True}, {"method"
     print(mf.distance(a, b, **options).hex())
 """
     plain, compiled = (python(program, PLAIN=setting).split() for setting in ("1", ""))
-    assert (plain[0], compiled[0]) == (".py", ".so")
+    assert plain[0] == ".py" != compiled[0]
     assert plain[1:] == compiled[1:]

@@ -3,14 +3,14 @@ cimport cython
 from modi_fast._base cimport kernels
 from modi_fast._solver.rules.rule cimport Rule
 
-cdef double FIRST_GAP, BOLDNESS, NEARLY, ACCURACY, REFINED, MOST_NUMBERS, RAISING, TINY
+cdef double FIRST_GAP, BOLDNESS, NEARLY, ACCURACY, REFINED, MOST_NUMBERS, RAISING, TINY, NOTHING
 cdef Py_ssize_t ADDED, MOST_CHANNELS, SMALL, STALLED, MOST_FACTORIZED, MOST_ITERATIONS, PATIENCE
 
 
 cdef class Newton(Rule):
     cdef readonly Rule rival
     cdef kernels.Cones _cones
-    cdef double _most_load, _target, _unproven
+    cdef double _most_load, _target, _unproven, _nothing
     cdef Py_ssize_t _analysed, _waited
     cdef bint _is_exact, _is_direct, _is_own, _was_slow
 
@@ -26,6 +26,7 @@ cdef class Newton(Rule):
     cdef int _analyse(self) except -1 nogil
     cdef int finish(self) except -1 nogil
     cdef bint is_better(self) noexcept nogil
+    cdef double _enough(self) noexcept nogil
     cdef double _conserve(self) except? -1 nogil
     cdef int _reprice(self) except -1 with gil
     cdef double _list_nearly_violated(self) except? -1 with gil

@@ -28,6 +28,8 @@ SMALL, STALLED, MOST_FACTORIZED, MOST_ITERATIONS = 1000, 300, 60_000, 2000
 PATIENCE = 20
 # Raising the costs of 0 may take this share of `tol`, but they stay over TINY of the scale.
 RAISING, TINY = 0.05, 1e-14
+# Where costs may be 0, so may the optimum. A mass that pays under this share of the scale pays only for rounding.
+NOTHING = 1e-12
 
 
 class Newton(Rule):
@@ -51,6 +53,7 @@ class Newton(Rule):
         if self.is_clipped and not self.lists_all:
             self._reprice()
         self._is_exact = self._was_slow = self._is_own = False
+        self._nothing = 0.0 if self.network.is_of_images else NOTHING * self.scale * self.flow.n_nodes
         self._analysed, self._unproven, self._waited = 0, 1e300, 0
         return kernels.centre(self._cones, FIRST_GAP * self.rival.cost / self.flow.n_slots)
 
@@ -65,8 +68,8 @@ class Newton(Rule):
         return self.values.append(self._cones.cost())
 
     def settled(self) -> bool:
-        enough = self.bound * (1 + self.tol)
-        if self._target > enough >= self.values.last:
+        enough = self._enough()
+        if self._target > enough and (self.values.last <= enough or self._cones.gap <= self._nothing):
             self._is_own = self._conserve() <= enough
         unproven = min(self._target, max(self.values.last, self.bound + self._cones.gap)) - self.bound
         self._waited = 0 if unproven < self._unproven / 2 else self._waited + 1
@@ -111,7 +114,7 @@ class Newton(Rule):
         return 0
 
     def finish(self) -> int:
-        enough = self.bound * (1 + self.tol)
+        enough = self._enough()
         if self._target > enough and not self._is_own:
             self._is_own = self._conserve() < self._target
         self.converged = (self.worth() / self.unit**self.gamma if self._is_own else self._target) <= enough
@@ -120,6 +123,9 @@ class Newton(Rule):
     def is_better(self) -> bool:
         """Whether its flux is to be given in place of the rival's."""
         return self._is_own
+
+    def _enough(self) -> float:
+        return max(self.bound * (1 + self.tol), self._nothing)
 
     def _conserve(self) -> float:
         self.cost = kernels.conserve(self.flow, 0)
