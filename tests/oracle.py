@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-import clarabel
 import numpy as np
+import pytest
 import skimage
 from PIL import Image
 from scipy import sparse
@@ -139,6 +139,7 @@ def from_images(a, b, *, model="paper", theta=0.25, sigma=0.5, grayscale=False, 
 
 def conic_optimum(problem, beta=1):
     """Minimize the cost as a cone program: second-order cones, and power cones for beta < 1."""
+    clarabel = pytest.importorskip("clarabel", exc_type=ImportError)  # Its library does not load under Wine 8.
     count, channels = len(problem.costs), problem.supply.shape[1]
     gamma = 2 * (2 - beta) / (3 - beta)
     unit = np.abs(problem.supply).max()

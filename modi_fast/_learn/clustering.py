@@ -1,5 +1,6 @@
 """k-means with barycentres as centres, in time linear in the number of items."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -19,11 +20,13 @@ from modi_fast._search.exact import Goal, search, stacked
 SAMPLE, FOR_EACH, NEIGHBOURS = 1000, 4, 10
 # A centre is the barycentre of at most MEMBERS of its items. It has FINER times the points of a typical one that is
 # trimmed, since its items then share only some of their points.
-MEMBERS, FINER = 200, 3
+MEMBERS, FINER = 200, 4
 # Each of at most ROUNDS takes STEPS of descent. They end once under the share SETTLED of the items change sides.
 ROUNDS, STEPS, SETTLED = 8, 4, 0.005
 # The centres of a class, unless the user says otherwise
 CENTRES = 4
+# Beside a group of a class, the rest of the class has this much weight. It keeps a centre from fitting too few items.
+SHRINKAGE = 0.4
 
 
 class Clusters(NamedTuple):
@@ -68,10 +71,20 @@ def _spectral_groups(items: Collection, count: int, generator: np.random.Generat
         return KMeans(count, n_init=10, random_state=generator.integers(2**31 - 1)).fit_predict(vectors)  # type: ignore[no-any-return]
 
 
+def _first_labels(
+    items: Collection, firsts: Indices, count: int, generator: np.random.Generator, workers: Workers
+) -> Indices:
+    """Those of a sample of the distinct items. The others have -1."""
+    sample, labels = np.sort(generator.permutation(firsts)[: max(SAMPLE, FOR_EACH * count)]), np.full(len(items), -1)
+    labels[sample] = _spectral_groups(items.take(sample), count, generator, workers)
+    return labels
+
+
 @dataclass(frozen=True, eq=False)
 class _Update:
     place: int
     members: Collection
+    weights: Floats
     centre: Nodes | None
     seed: int
 
@@ -80,7 +93,7 @@ def _updated(task: _Update) -> Nodes:
     members, centre = task.members, task.centre
     if len(members) == 1:
         return members[0]
-    average = Average(members, np.ones(len(members)), Workers(1))
+    average = Average(members, task.weights, Workers(1))
     if centre is None:
         count, generator = int(np.median(np.diff(members.offsets))), np.random.default_rng(task.seed)
         centre = average.drawn(count * min(FINER if members.options.tau < np.inf else 1, len(members)), generator)
@@ -94,9 +107,7 @@ def cluster(items: Collection, count: int, generator: np.random.Generator, worke
     if len(firsts) <= count:
         centres = collection_of([items[index] for index in firsts.tolist()], items)
         return Clusters(centres, *nearest(items, centres, quiet_workers)[::-1], 1)
-    sample = np.sort(generator.permutation(firsts)[: max(SAMPLE, FOR_EACH * count)])
-    labels, values, order = np.full(len(items), -1), np.zeros(len(items)), generator.permutation(len(items))
-    labels[sample] = _spectral_groups(items.take(sample), count, generator, workers)
+    labels, order = _first_labels(items, firsts, count, generator, workers), generator.permutation(len(items))
     found: list[Any] = [None] * count
     known: list[Any] = [None] * count
     with progress_bar(workers.progress, ROUNDS, "round", about="clustering") as bar:
@@ -109,7 +120,9 @@ def cluster(items: Collection, count: int, generator: np.random.Generator, worke
                     # A centre that was one item has too few points to grow from.
                     start = found[k] if known[k] is not None and len(known[k]) > 1 else None
                     known[k] = members[:1] if is_one else members
-                    tasks.append(_Update(k, items.take(known[k]), start, int(generator.integers(2**31))))
+                    tasks.append(
+                        _Update(k, items.take(known[k]), np.ones(len(known[k])), start, int(generator.integers(2**31)))
+                    )
             with workers.map(_updated, iter(tasks)) as results:
                 for task, centre in results:
                     found[task.place] = centre
@@ -138,11 +151,36 @@ def class_centres(
     items: Collection, codes: Indices, count: int, generator: np.random.Generator, workers: Workers
 ) -> tuple[Collection, Indices]:
     """Up to `count` centres for each class, and their classes."""
-    centres, classes, every = [], [], np.unique(codes).tolist()
-    with progress_bar(workers.progress, len(every), "class", about="averaging") as bar:
-        for code in every:
-            found = cluster(items.take(np.flatnonzero(codes == code)), count, generator, workers.quietly()).centres
-            centres += [found[k] for k in range(len(found))]
-            classes += [code] * len(found)
+    require_averages(items.options)
+    classes: list[int] = []
+
+    def updates() -> Iterator[_Update]:
+        for code in np.unique(codes).tolist():
+            members = items.take(np.flatnonzero(codes == code))
+            for chosen, weights in _groups_of_class(members, count, generator, workers.quietly()):
+                yield _Update(len(classes), members.take(chosen), weights, None, int(generator.integers(2**31)))
+                classes.append(code)
+
+    tasks, centres = list(updates()), {}
+    bar = progress_bar(workers.progress, len(tasks), "centre", about="averaging")
+    with bar, workers.map(_updated, iter(tasks)) as results:
+        for task, centre in results:
+            centres[task.place] = centre
             bar.update(1)
-    return collection_of(centres, items), np.array(classes, np.int64)
+    return collection_of([centres[place] for place in range(len(tasks))], items), np.array(classes, np.int64)
+
+
+def _groups_of_class(
+    items: Collection, count: int, generator: np.random.Generator, workers: Workers
+) -> Iterator[tuple[Indices, Floats]]:
+    """The items of each centre, and their weights."""
+    if len(firsts := distinct(items)) <= count:
+        yield from ((first, np.ones(1)) for first in firsts[:, None])
+        return
+    labels, order = _first_labels(items, firsts, count, generator, workers), generator.permutation(len(items))
+    for label in np.unique(labels[labels >= 0]):
+        own, others = (
+            order[chosen[order]][:MEMBERS] for chosen in (labels == label, (labels != label) & (labels >= 0))
+        )
+        shares = np.full(len(own), 1 / len(own)), np.full(len(others), SHRINKAGE / max(len(others), 1))
+        yield np.append(own, others), np.concatenate(shares)
