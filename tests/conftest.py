@@ -8,6 +8,8 @@ import oracle
 import pytest
 from PIL import Image
 
+os.environ.setdefault("MPLBACKEND", "agg")
+
 # CI sets this, so that a missing optional package fails instead of skipping its tests.
 REQUIRE_ALL = os.environ.get("MODI_FAST_REQUIRE_ALL") == "1"
 

@@ -45,8 +45,11 @@ cdef void centre_edge(Cones cones, Py_ssize_t e, double flux, double mu) noexcep
     if gamma > 1:
         least = greater(least, lesser(raised(squares / (cost * cost), 0.5 / (gamma - 1)), greater(flux, 0.1)))
     cone.z = greater(cost * raised(greater(flux, least), gamma - 1), height_for(greater(flux, least), squares, mu))
+    if gamma == 1:
+        # A violated edge has as much room as it must give up, or the steps would be short.
+        flux, cone.z = flux * lesser(sqrt(squares) / cost, 1), greater(cone.z, 2 * sqrt(squares) - cost)
     if flux > least / 2:
-        cone.z = lesser(cone.z, height_for(flux, squares, mu))
+        cone.z = lesser(cone.z, greater(height_for(flux, squares, mu), cone.z / 2))
     cone.t = mu * cone.z / determinant(cone.z, squares)
     rescale(drop, cone.t / cone.z, width)
 

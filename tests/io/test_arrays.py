@@ -1,6 +1,7 @@
 """Arrays as people have them, and input that must be refused."""
 
 import inspect
+from pathlib import Path
 import warnings
 
 import numpy as np
@@ -84,7 +85,7 @@ def test_true_is_full_intensity():
 
 def test_pandas_goes_by_position(class_folders):
     paths = sorted(map(str, class_folders.glob("*/*")))[::2]
-    table = pandas.DataFrame({"path": paths, "label": [path.split("/")[-2] for path in paths]}, index=range(8, 0, -1))
+    table = pandas.DataFrame({"path": paths, "label": [Path(path).parent.name for path in paths]}, index=range(8, 0, -1))
     for images in (table[["path"]], table["path"]):
         np.testing.assert_array_equal(mf.pdist(images), mf.pdist(paths))
         assert mf.ModiClassifier().fit(images, table["label"]).predict(images).tolist() == table["label"].tolist()
@@ -174,9 +175,10 @@ def test_networks_past_the_limits_are_refused(shape, tau):
     "name", sorted(set(mf.__all__) - {"ConvergenceWarning", "Transport", "load_image", "read_checkpoint", "solve"})
 )
 def test_signatures_list_every_option(name):
-    item = getattr(mf, name)
+    item = mf.Signature.from_image if name == "Signature" else getattr(mf, name)
+    model = "features" if name in ("Signature", "barycenter", "ModiKMeans", "ModiNearestCentroid") else "paper"
     parameters = inspect.signature(item).parameters
     assert {parameters[option].kind for option in OPTION_NAMES} == {inspect.Parameter.KEYWORD_ONLY}
-    assert Options.checked({option: parameters[option].default for option in OPTION_NAMES}) == Options()
+    assert Options.checked({option: parameters[option].default for option in OPTION_NAMES}) == Options(model)
     assert all(parameter.kind != parameter.VAR_KEYWORD for parameter in parameters.values())
-    assert "linear_solver :" in item.__doc__
+    assert "linear_solver :" in item.__doc__ or name == "Signature"

@@ -151,8 +151,9 @@ def test_content_decides_and_folders_have_a_stable_order(tmp_path):
         saved(RGB, tmp_path / name, format="PNG")
     for name in (".DS_Store", "Thumbs.db", "labels.csv", "BMW.txt"):
         (tmp_path / name).write_bytes(b"BMW,1\n")
-    os.mkfifo(tmp_path / "pipe")
-    (tmp_path / "sub" / "loop").symlink_to(tmp_path)
+    if os.name == "posix":
+        os.mkfifo(tmp_path / "pipe")
+        (tmp_path / "sub" / "loop").symlink_to(tmp_path)
     found = find_images(tmp_path)
     assert [path.relative_to(tmp_path).as_posix() for path in found] == names
     assert not mf.pdist(found, n_jobs=1).any()

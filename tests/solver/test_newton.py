@@ -99,3 +99,11 @@ def test_proven_warns_or_refuses_where_it_cannot_prove(pair):
         mf.transport(*pair, method="proven", max_iter=3)
     with pytest.raises(ValueError, match="needs beta <= 1"):
         mf.distance(*pair, method="proven", beta=1.1)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_free_edges_and_costs_of_any_range_are_proven(seed):
+    generator, (G, H, C) = np.random.default_rng(seed), hollow_problem(3 * seed + 1)
+    C = np.where(generator.random(C.shape) < 0.1 * (seed % 3), 0, 10 ** generator.uniform(-4, 3, C.shape))
+    result = mf.solve(G, H, C, tau=[0.4, 1e4, np.inf, 2][seed % 4], method="proven", tol=1e-6)
+    assert result.value / (1 + 1e-6) <= result.lower_bound <= result.value

@@ -13,6 +13,10 @@ from modi_fast._solver.rules.rule import Rule
 FIRST_GAP = 0.05
 # A step goes this share of the way to the nearest cone's boundary.
 BOLDNESS = 0.98
+# Empty nodes' potentials may be far off. After a step no longer than STUCK, or a few without progress, a network of up
+# to MOST_RESTARTED edges starts again from potentials of 0, with all of them. A larger one does so on the edges that it
+# has, and only while its bound is of no use.
+STUCK, MOST_RESTARTED = 0.05, 20_000
 # An edge is added from this g up. A row gains at most ADDED in a step, or below beta = 1 all that matter.
 NEARLY = 0.96
 ADDED = 6
@@ -43,7 +47,8 @@ class Newton(Rule):
         # No path has more edges than there are nodes, and none of them carries more than all the mass.
         self._most_load = self.rival.flow.n_nodes * (self.network.mass / self.rival.unit / 2) ** self.gamma
         self._target = self.rival.worth() / self.rival.unit**self.gamma
-        self._least_cost = max(RAISING * self.tol * self._target / (self._most_load * self.rival.scale), TINY)
+        share = RAISING * self.tol * self.rival.cost / (self._most_load * self.rival.scale)
+        self._least_cost = max(min(share, self.rival._least_cost), TINY)
         return Rule.prepare(self)
 
     def start(self) -> int:
@@ -54,6 +59,7 @@ class Newton(Rule):
             self._reprice()
         self._is_exact = self._was_slow = self._is_own = False
         self._nothing = 0.0 if self.network.is_of_images else NOTHING * self.scale * self.flow.n_nodes
+        self._may_restart, self._is_small = True, self.lists_all and self.network.n_listed <= MOST_RESTARTED
         self._analysed, self._unproven, self._waited = 0, 1e300, 0
         return kernels.centre(self._cones, FIRST_GAP * self.rival.cost / self.flow.n_slots)
 
@@ -98,12 +104,15 @@ class Newton(Rule):
         limit = 0 if self._is_direct and gap > REFINED * self.values.last else MOST_ITERATIONS
         self._was_slow = self._cones.aim(mu, True, ACCURACY * gap, limit) > STALLED
         primal, dual = min(BOLDNESS * self._cones.primal_room, 1.0), min(BOLDNESS * self._cones.dual_room, 1.0)
+        is_stuck = not max(primal, dual) > STUCK or self._waited > PATIENCE // 4
+        if is_stuck and self._may_restart and (self._is_small or self.bound < self.rival.cost / 2):
+            return self._restart()
         if self.beta < 1:
             primal = dual = min(primal, dual)
         if 0 < self._cones.gap_after(primal, dual) < 1e6 * gap:
             return self._cones.advance(primal, dual)
         self._waited = PATIENCE
-        return 0
+        return self._restart() if self._may_restart else 0
 
     def _analyse(self) -> int:
         self._analysed, channels = self.flow.n_slots, self.flow.channels
@@ -130,6 +139,13 @@ class Newton(Rule):
     def _conserve(self) -> float:
         self.cost = kernels.conserve(self.flow, 0)
         return self.worth() / self.unit**self.gamma  # type: ignore[no-any-return]
+
+    def _restart(self) -> int:
+        if self._is_small:
+            kernels.survey(self._cones, 0, 0, self.flow.n_nodes, 1)
+        self.flow.potentials[:] = self.flow.weights[:] = 0
+        self._may_restart, self._unproven, self._waited = False, 1e300, 0
+        return kernels.centre(self._cones, self.rival.cost / self.flow.n_nodes)
 
     def _reprice(self) -> int:
         self.flow.costs[:] = self.true_costs().clip(self.least_cost, self.most_cost)
