@@ -61,6 +61,7 @@ def main() -> None:
         "modi-flows' setting": (load(paths[:20], args.pool), {"model": "modi-flows"}),
         "grey 24 x 24": (photos(24, 20), {"grayscale": True}),
         **({"digits": (np.load(args.digits)[:12], {})} if args.digits else {}),
+        "features": ([mf.load_image(path, size=(64, 64)) for path in paths[:400]], {"model": "features"}),
         "64 x 64": (photos(64, 6), {}),
         "128 x 128": (photos(128, 3), {}),
     }

@@ -39,6 +39,8 @@ def _for_features(limit: int, pair: kernels.Pair) -> int:
 
 def check_comparisons(pair: kernels.Pair) -> None:
     """The largest L1 distance comes from all pairs, or from all signed sums."""
+    if pair.features <= 3:
+        return
     nodes = sum(len(side[1]) for side in pair.signatures())
     comparisons = min(pair.n_pairs, nodes << min(pair.features - 1, 40))
     _refuse_over(

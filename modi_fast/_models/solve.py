@@ -111,10 +111,8 @@ def _warn_of_trimming(network: Network, C: Any, tau: float, is_chosen: bool) -> 
     values = C if isinstance(C, np.ndarray) else C.data
     if (is_chosen and network.n_listed) or not (values := values[np.isfinite(values)]).size:
         return
-    span, advice = (
-        f"the costs run from {values.min():g} to {values.max():g}",
-        "Set tau to suit them; inf keeps them all.",
-    )
+    span = f"the costs run from {values.min():g} to {values.max():g}"
+    advice = "Set tau to suit them; inf keeps them all."
     if network.n_listed == 0:
         checks.warn(f"every edge was trimmed: {span}, and none is under tau={tau:g}. {advice}")
     elif values.max() > OTHER_SCALE:
@@ -125,10 +123,8 @@ def _warn_of_relaying(network: Network, result: Transport, options: Options) -> 
     """Metric costs may relay too, but gain nothing by it."""
     backward = -result.flux[(result.edges[:, 1] < len(result.supply) - 2) & (result.flux[:, 0] < 0)].sum()
     if backward * 2 * network.ground_cost > options.tol * result.value:
-        direct = Simplex(network, replace(options, max_iter=DEFAULT_MAX_ITER), forwards=True)
-        if (value := iterate(direct).value()) > result.value * (
-            1 + options.tol
-        ) + STRANDED * network.cost_scale * network.mass:
+        value = iterate(Simplex(network, replace(options, max_iter=DEFAULT_MAX_ITER), forwards=True)).value()
+        if value > result.value * (1 + options.tol) + STRANDED * network.cost_scale * network.mass:
             checks.warn(
                 f"mass relays through other nodes, against the edges' direction from G to H, which lowers the value "
                 f"from {value:.6g} to {result.value:.6g}. For the usual transport problem, pass directed=True"

@@ -80,6 +80,7 @@ class SearchJob:
         screens, bounds = has_bounds(self.options), np.zeros(len(candidates))
         if screens:
             bounds = excess_bounds(self._rows[query], self.gallery.arrays["totals"][candidates], self.options)
+            bounds *= self.gallery.arrays["shapes"][candidates, 1] > 0  # They rest on both sides spanning a grid.
         values, converged = np.full(len(candidates), np.nan), np.ones(len(candidates), np.uint8)
         limit = math.inf if self.goal.radius is None else self.goal.radius
         limit = best_first(comparer, query, candidates, bounds, screens, self.goal.k or 0, limit, values, converged)

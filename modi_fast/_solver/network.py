@@ -148,13 +148,13 @@ def count_edges(network: Network) -> int:
 
 def check_solvable(network: Network) -> None:
     """Without u1, each connected part of the network must balance in every channel."""
-    from scipy.sparse import coo_array
+    from scipy.sparse import coo_matrix
     from scipy.sparse.csgraph import connected_components
 
     hub, supply = network.n_light, network.supply
     spokes = np.arange(network.n_heavy if network.hub_cost < network.ground_cost else 0)
     ends = np.append(network.rows, 0 * spokes + hub), np.append(network.columns, spokes) + hub + 1
-    count, parts = connected_components(coo_array((np.ones(len(ends[0])), ends), (len(supply),) * 2), False)
+    count, parts = connected_components(coo_matrix((np.ones(len(ends[0])), ends), (len(supply),) * 2), False)
     left = np.array([np.bincount(parts, channel, count) for channel in supply.T])
     if np.abs(left).max() > STRANDED * network.mass:
         raise no_solution(float(np.abs(left).sum() / 2))

@@ -29,7 +29,7 @@ FINEST = 1e-5
 FIRST_STEPS = 6
 # Images also need more than the share HOLLOW of their pixels to have under EMPTY of the mean mass.
 HOLLOW, EMPTY = 0.05, 0.02
-# The check keeps every edge, and on more than these it would take seconds.
+# The check may need most edges, and on more than these it would take seconds.
 MOST_CHECKED = 200_000
 # More steps than these, or a finer simplex, make the potentials no better as a start.
 ROUGH_STEPS, ROUGH_TOL = 14, 1e-3

@@ -85,7 +85,9 @@ def test_pairs_are_numbered_past_32_bits():
 
 def test_each_image_is_prepared_once(monkeypatch, crops):
     names, extract = [], _collection.nodes_of
-    monkeypatch.setattr(_collection, "nodes_of", lambda *arguments: names.append(arguments[0].name) or extract(*arguments))
+    monkeypatch.setattr(
+        _collection, "nodes_of", lambda *arguments: names.append(arguments[0].name) or extract(*arguments)
+    )
     mf.pdist(crops)
     assert names == [f"images[{index}]" for index in range(12)]
 

@@ -1,8 +1,8 @@
 """Arrays as people have them, and input that must be refused."""
 
 import inspect
-from pathlib import Path
 import warnings
+from pathlib import Path
 
 import numpy as np
 import oracle
@@ -85,7 +85,9 @@ def test_true_is_full_intensity():
 
 def test_pandas_goes_by_position(class_folders):
     paths = sorted(map(str, class_folders.glob("*/*")))[::2]
-    table = pandas.DataFrame({"path": paths, "label": [Path(path).parent.name for path in paths]}, index=range(8, 0, -1))
+    table = pandas.DataFrame(
+        {"path": paths, "label": [Path(path).parent.name for path in paths]}, index=range(8, 0, -1)
+    )
     for images in (table[["path"]], table["path"]):
         np.testing.assert_array_equal(mf.pdist(images), mf.pdist(paths))
         assert mf.ModiClassifier().fit(images, table["label"]).predict(images).tolist() == table["label"].tolist()

@@ -19,7 +19,7 @@ cdef class Newton(Rule):
     cdef int solve(self) except -1 nogil
     cdef bint settled(self) except -1 nogil
 
-    @cython.locals(is_hard=bint, is_stuck=bint)
+    @cython.locals(is_hard=bint, is_stuck=bint, may_go_direct=bint)
     cdef int step(self) except -1 nogil
 
     @cython.locals(by_blocks=bint, is_whole=bint)

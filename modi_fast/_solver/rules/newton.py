@@ -87,13 +87,8 @@ class Newton(Rule):
             self._analyse()
         unknowns = self._cones.factor.n_core * self.flow.channels
         is_hard = self._was_slow or (self.beta == 1 and (unknowns <= SMALL or self._cones.gap < REFINED * self._target))
-        if (
-            is_hard
-            and self.solver.is_auto
-            and unknowns <= MOST_FACTORIZED
-            and not self._is_direct
-            and not self._is_exact
-        ):
+        may_go_direct = self.solver.is_auto and unknowns <= MOST_FACTORIZED
+        if is_hard and may_go_direct and not (self._is_direct or self._is_exact):
             self._is_exact = True
             self._analyse()
         self._cones.linearize()
