@@ -19,9 +19,8 @@ from modi_fast._io.reduction import area_average
 from modi_fast._io.sources import is_encoded, name_of, resolved
 from modi_fast._models.filters import luma_weights
 from modi_fast._models.model import Model, extract, named, read
-from modi_fast._models.network import priced
 from modi_fast._models.nodes import Nodes, check_channels
-from modi_fast._models.pair import run_pair
+from modi_fast._models.pair import compare, comparer_of
 from modi_fast._solver.linear import require
 from modi_fast._solver.result import warn_of_cap
 from modi_fast._solver.sensitivity import sensitivity
@@ -131,11 +130,11 @@ def differentiate(
     """The distance, whether its run converged, and its derivatives by the two images that were read as `pictures`."""
     a, b = sides = [extract(picture.pixels, options, picture.name) for picture in pictures]
     check_channels(a, b, pictures[0].name, pictures[1].name)
-    if (rule := run_pair(a, b, options)) is None:
+    compare(comparer := comparer_of(a, b, options))
+    if not comparer.differ:
         return 0.0, True, [_in_given_terms(np.zeros(pictures[0].pixels.shape), image, options) for image in images]
-    found, order = sensitivity(rule), -1 if rule.network.swapped else 1
-    light, heavy = sides[::order]
-    costs = priced(light, heavy, options, options.tau)
+    rule, costs = comparer.runner.rule, comparer.pair
+    found, order = sensitivity(rule), -1 if costs.swapped else 1
 
     def pulled_back(masses: list[Floats], *edges: Any) -> list[Floats]:
         by_masses, by_colours = masses[::order], kernels.descriptor_gradients(costs, *edges)[::order]

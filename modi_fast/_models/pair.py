@@ -15,7 +15,6 @@ from modi_fast._models.signature import Signature
 from modi_fast._solver.linear import require
 from modi_fast._solver.network import count_edges
 from modi_fast._solver.result import Transport, checked, from_run, identity, renumbered, warn_of_cap
-from modi_fast._solver.rules.rule import Rule
 
 
 @lists_options
@@ -113,10 +112,11 @@ def transport(
     """
     options = options_for((a, b), locals())
     first, second = describe_pair(a, b, options)
-    if (rule := run_pair(first, second, options)) is None:
-        result = identity(first.masses, count_edges(network_of(first, second, options)), options)
+    compare(comparer := comparer_of(first, second, options))
+    if comparer.differ:
+        result = checked(from_run(comparer.runner.rule), options)
     else:
-        result = checked(from_run(rule), options)
+        result = identity(first.masses, count_edges(network_of(first, second, options)), options)
     orders = [item._order if isinstance(item, Signature) else None for item in (a, b)]
     if all(order is None for order in orders):
         return result
@@ -154,9 +154,3 @@ def compare(comparer: Comparer) -> tuple[float, bool]:
     values, converged = np.empty(1), np.empty(1, np.uint8)
     fill(comparer, 0, 1, 2, False, values, converged)
     return float(values[0]), bool(converged[0])
-
-
-def run_pair(a: Nodes, b: Nodes, options: Options) -> Rule | None:
-    """A finished run, or None for identical signatures, which are at distance 0."""
-    compare(comparer := comparer_of(a, b, options))
-    return comparer.runner.rule if comparer.differ else None

@@ -1,7 +1,7 @@
 """Sparse direct solvers for the core that elimination leaves. One factorization serves every channel."""
 
 import sys
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 from functools import cache
 from types import ModuleType
 from typing import Any
@@ -48,13 +48,15 @@ def import_umfpack() -> ModuleType:
 class SuperLU:
     def factorize(self, values: Floats, rows: Indices, starts: Indices) -> None:
         matrix = csc_matrix((values, rows, starts), shape=(len(starts) - 1,) * 2)
+        self._factors = None
         # The matrix is positive definite, so the diagonal is always a safe pivot.
-        with _on_one_thread(len(starts)):
+        with _on_one_thread(len(starts)), suppress(RuntimeError):
             self._factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
 
     def solve(self, sides: Floats) -> Any:
+        """NaN if rounding has made the matrix singular, as with UMFPACK. Newton's method then restarts or gives up."""
         with _on_one_thread(len(sides)):
-            return self._factors.solve(sides)
+            return sides * np.nan if self._factors is None else self._factors.solve(sides)
 
 
 class Umfpack:

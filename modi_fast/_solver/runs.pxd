@@ -7,7 +7,7 @@ from modi_fast._solver.rules.newton cimport Newton
 from modi_fast._solver.rules.rule cimport Rule
 
 cdef double FEW_EDGES, FINE, FIRST_STEPS, HOLLOW, EMPTY, INFINITY
-cdef Py_ssize_t MOST_CHECKED, MOST_PIVOTED
+cdef Py_ssize_t MOST_CHECKED, MOST_PIVOTED, LOPSIDED
 cdef int DYNAMICS, SIMPLEX, NEWTON, OTHER
 
 
@@ -24,13 +24,16 @@ cdef class Runner:
 
     cpdef double run(self, double ceiling) except? -1 nogil
 
-    @cython.locals(is_small=bint, suits=bint, is_open=bint, proves=bint)
+    @cython.locals(is_open=bint, proves=bint)
     cdef int _run_once(self, double ceiling) except -1 nogil
     cdef int _make(self, int kind) except -1 with gil
     cdef int _accept(self, Rule rule, int kind) except -1 nogil
 
     @cython.locals(last=Runner)
     cdef int _run_at_its_scale(self) except -1 with gil
+
+
+cdef bint suits_simplex(Network network) except -1 nogil
 
 
 @cython.locals(is_fine=bint)

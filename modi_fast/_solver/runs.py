@@ -33,8 +33,9 @@ HOLLOW, EMPTY = 0.05, 0.02
 MOST_CHECKED = 200_000
 # More steps than these, or a finer simplex, make the potentials no better as a start.
 ROUGH_STEPS, ROUGH_TOL = 14, 1e-3
-# A pivot visits a share of all nodes, and beyond this many pixels the dynamics is faster.
-MOST_PIVOTED = 4000
+# A pivot visits a share of all nodes. Beyond this many the dynamics is faster on pixels, and where one side has
+# LOPSIDED times the nodes of the other.
+MOST_PIVOTED, LOPSIDED = 4000, 50
 # A run whose mass paid less than its rule resolves is repeated at a scale of HEADROOM times what it paid.
 # Each repeat gains two powers of ten or more, and costs span 200.
 HEADROOM = 10
@@ -66,9 +67,7 @@ class Runner:
         return self._value
 
     def _run_once(self, ceiling: float) -> int:
-        is_small = self._network.pricer is None and self._network.n_light + self._network.n_heavy <= MOST_PIVOTED
-        suits = self._network.channels == 1 and (is_small or not self._network.is_of_images)
-        if self._network.directed or (suits and self._may_pivot):
+        if self._network.directed or (self._may_pivot and suits_simplex(self._network)):
             if self._simplex is None:
                 self._make(SIMPLEX)
             converge(self._simplex)
@@ -134,6 +133,13 @@ def run(network: Network, options: Options) -> Rule:
     with cython.nogil:
         runner.run(INFINITY)
     return runner.rule
+
+
+def suits_simplex(network: Network) -> bool:
+    fewer, more = min(network.n_light, network.n_heavy), max(network.n_light, network.n_heavy)
+    if network.pricer is None and fewer + more <= MOST_PIVOTED:
+        return network.channels == 1
+    return network.channels == 1 and not network.is_of_images and more < LOPSIDED * fewer
 
 
 def can_scan(options: Options) -> bool:

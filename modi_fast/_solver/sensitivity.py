@@ -18,8 +18,9 @@ class Sensitivity(NamedTuple):
 def sensitivity(rule: Rule) -> Sensitivity:
     """Of a finished run with beta <= 1. u2's supply is the difference in mass, so potentials count from u2's."""
     flow, hub, first = rule.flow, rule.network.n_light, rule.flow.first_listed
-    loads = (np.sqrt(np.square(rule.flux()).sum(axis=1)) * rule.unit) ** rule.gamma
-    prices = (flow.potentials[:-1] - flow.potentials[hub]) * (rule.gamma * rule.unit ** (rule.gamma - 1))
+    flux, potentials = rule.flux(), flow.potentials
+    loads = (np.sqrt(np.einsum("ij,ij->i", flux, flux)) * rule.unit) ** rule.gamma
+    prices = (potentials[:-1] - potentials[hub]) * (rule.gamma * rule.unit ** (rule.gamma - 1))
     rows, columns = flow.tails[first:], flow.heads[first:] - flow.n_rows
     by_hub_cost = float(loads[flow.n_nodes : first].sum())
     return Sensitivity([prices[:hub], -prices[hub + 1 :]], (rows, columns, loads[first:]), by_hub_cost)

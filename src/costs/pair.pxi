@@ -212,8 +212,8 @@ cdef inline int compare_values(const double* a, const double* b, Py_ssize_t coun
 
 
 cdef int compare_sets(Side* a, Side* b) noexcept nogil:
-    """The same, such that rounding the masses does not change the order."""
-    cdef int sign = compare_values(&a.weight, &b.weight, 1, SAME_TOTAL / 2) or sign_of(a.size, b.size)
+    """The same, such that rounding the masses does not change the order. The simplex is faster with more rows."""
+    cdef int sign = compare_values(&a.weight, &b.weight, 1, SAME_TOTAL / 2) or sign_of(b.size, a.size)
     cdef Py_ssize_t k, count = a.size * a.masses.channels
     if sign == 0:
         lay_doubles(a)

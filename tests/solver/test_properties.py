@@ -3,6 +3,7 @@
 import numpy as np
 import oracle
 import pytest
+from conftest import need
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
@@ -37,10 +38,12 @@ def problems(draw):
 
 
 def check_feasible(result, beta, other):
-    """`other` is the cost of another run's flux, which no bound may pass."""
+    """`other` is the cost of another run's flux, which no bound may pass by more than the supplies' rounding costs."""
     sent = oracle.incidence(result.edges, len(result.supply)) @ result.flux
     assert np.abs(sent - result.supply).sum() <= 1e-8 * np.abs(result.supply).sum()
-    cost = result.costs @ np.linalg.norm(result.flux, axis=1) ** (2 * (2 - beta) / (3 - beta))
+    gamma = 2 * (2 - beta) / (3 - beta)
+    cost = result.costs @ np.linalg.norm(result.flux, axis=1) ** gamma
+    other += 1e-14 * result.costs.max() * np.abs(result.supply).sum() ** gamma
     assert result.value == pytest.approx(cost, rel=1e-9, abs=0)
     assert result.lower_bound is None if beta > 1 else 0 <= result.lower_bound <= min(cost, other) * (1 + 1e-9)
 
@@ -77,6 +80,17 @@ def test_solve_takes_any_masses_and_costs(data, m, n, channels, options):
     G, H, C = (data.draw(arrays(float, shape, elements=entries)) for shape in ((m, channels), (n, channels), (m, n)))
     rough, fine = (mf.solve(G, H, C, max_iter=300, tol=tol, **options) for tol in (1e-3, 1e-5))
     check_feasible(rough, options.get("beta", 1), fine.value)
+
+
+@pytest.mark.parametrize("solver", ["superlu", "umfpack"])
+def test_a_core_that_rounding_makes_singular_ends_in_a_feasible_flux(solver):
+    if solver == "umfpack":
+        need("scikits.umfpack")
+    G = np.vstack([[[1, 1 / 3, 0, 0.01], [1 / 3, 1, 1e-12, 1e12], [1e-12, 1, 1, 0.99999]], np.ones((3, 4))])
+    H = [[0.812605203, 0.940429484, 0.5, 1e12], [0.352838742, 0.940429484, 0.35289567, 0.940429484]]
+    C = [[1, 1 / 3], [0, 0.01], [1 / 3, 1], [1e-12, 1e12], [1e-12, 1], [1, 0.99999]]
+    for tol in (1e-3, 1e-5):
+        check_feasible(mf.solve(G, H, C, linear_solver=solver, tol=tol, max_iter=300), 1, np.inf)
 
 
 @settings(seeded, max_examples=60)
