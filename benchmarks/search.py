@@ -9,7 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from releases import Release
+from threadpoolctl import threadpool_limits
+from workloads import peak_megabytes
+
+import modi_fast as mf
+from modi_fast._datasets.folders import find_images
 
 K = 5
 SHORTLISTS = (25, 50, 100, 200)
@@ -22,21 +26,14 @@ def timed(call: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[fl
     return time.perf_counter() - start, result
 
 
-def recall(paths: list[Path], other: Path | None) -> None:
+def recall(paths: list[Path]) -> None:
     """Every 50th image is a query. All searches take turns on each few, so that they see the same noise."""
-    import modi_fast as mf
-
     for options in SETTINGS:
         images = [mf.load_image(path, size=options.get("size", (64, 64))) for path in paths]
         queries, rest = images[::50], [image for index, image in enumerate(images) if index % 50]
         gallery, times, missed = mf.Gallery(rest, **options), Counter[str](), Counter[str]()
         gallery.kneighbors(queries[:1], K, shortlist=K)  # builds the tree
-        release = Release(other) if other and options == SETTINGS[0] else None
         for part in (queries[first : first + 3] for first in range(0, len(queries), 3)):
-            if release:  # A search for no queries gives the time that it takes to describe the gallery.
-                times["other release"] += (
-                    release("kneighbors", part, rest, K)[0] - release("kneighbors", [], rest, K)[0]
-                )
             seconds, (_, true) = timed(gallery.kneighbors, part, K)
             times["exact"] += seconds
             for count in SHORTLISTS:
@@ -51,10 +48,6 @@ def recall(paths: list[Path], other: Path | None) -> None:
 
 
 def growth(paths: list[Path], counts: list[int]) -> None:
-    from workloads import peak_megabytes
-
-    import modi_fast as mf
-
     generator = np.random.default_rng(0)
     photos = [mf.load_image(path, size=(96, 96)).astype(np.uint8) for path in paths]
 
@@ -86,13 +79,8 @@ def growth(paths: list[Path], counts: list[int]) -> None:
 
 
 def main() -> None:
-    from threadpoolctl import threadpool_limits
-
-    from modi_fast._datasets.folders import find_images
-
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folders", type=Path, nargs="+")
-    parser.add_argument("--other", type=Path, help="another built checkout, to time beside this one")
     parser.add_argument("--crops", type=int, nargs="+", metavar="N", help="time galleries of so many random crops")
     args = parser.parse_args()
     paths = [path for folder in args.folders for path in find_images(folder)]
@@ -100,7 +88,7 @@ def main() -> None:
         if args.crops:
             growth(paths, args.crops)
         else:
-            recall(paths, args.other)
+            recall(paths)
 
 
 if __name__ == "__main__":

@@ -53,7 +53,7 @@ def test_one_commodity_is_the_earth_movers_distance(m, n, dimensions):
     a, b = S(cloud(generator, m, dimensions)), S(cloud(generator, n, dimensions))
     result, exact = mf.transport(a, b), emd(a, b)
     assert exact / 1.001 <= result.lower_bound <= exact * (1 + 1e-9) and 1 - 1e-9 <= result.value / exact <= 1.001
-    assert mf.distance(b, a) == result.value and result.n_edges == m * n + m + n + max(m, n)
+    assert mf.distance(b, a) == result.value and result.n_edges == m * n + m + n + min(m, n)
 
 
 @pytest.mark.parametrize("count", [7, 900])

@@ -7,12 +7,22 @@ from conftest import need
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
+from hypothesis.internal.conjecture import providers
 
 import modi_fast as mf
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 # Shrinking a failure takes many minutes, which looks like a hang.
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=250, phases=[Phase.generate])
+
+
+@pytest.fixture(autouse=True, scope="module")
+def same_examples():
+    """Hypothesis also draws the constants of whichever modules earlier tests have imported."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(providers, "_get_local_constants", getattr(providers, "Constants", None), raising=False)
+        yield
+
 
 OPTIONS = {
     "tau": st.sampled_from([1e-6, 0.05, 0.125, 0.4, 3, 1e6]),
