@@ -32,17 +32,15 @@ import workloads
 
 import modi_fast as mf
 from modi_fast._base.options import Options
-from modi_fast._models.pair import (
-    describe_pair,
-    network_of,
-)
+from modi_fast._models.pair import describe_pair, network_of
 from modi_fast._solver.dynamics import iterate
 from modi_fast._solver.rules.convex import Convex
 from modi_fast._solver.runs import is_doubtful
 
-Constants = dict[tuple[Any, str], float]
+Constants = dict[tuple[Any, str, int | None], float]  # by module, name and any place in a list
 
 MODULES = ("rules.convex", "rules.stopping", "rules.accelerated", "linear")
+FIXED = ("USUAL_TOL", "FINE", "INFINITY", "USUAL", "CELLS", "LARGE", "PRICED")
 # The values at which constants have no effect. The others are halved and doubled.
 NEUTRAL = {
     **dict.fromkeys(["RISE", "EARLY", "ANCHORING", "STIFF", "TINY"], 0),
@@ -111,8 +109,11 @@ def awkward_cases(count: int, generator: np.random.Generator) -> list[Case]:
 
 
 def score(cases: list[Case], constants: Constants) -> Score:
-    for (module, name), value in constants.items():
-        setattr(module, name, value)
+    for (module, name, place), value in constants.items():
+        if place is None:
+            setattr(module, name, value)
+        else:
+            getattr(module, name)[place] = value
     work, errors = [], []
     for case in cases:
         rule = iterate(Convex(case.network, case.options))
@@ -149,6 +150,10 @@ class Trial:
         return loss
 
 
+def label(key: tuple[Any, str, int | None]) -> str:
+    return key[1] if key[2] is None else f"{key[1]}[{key[2]}]"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rounds", type=int, default=0, help="of random search; without it, try each constant alone")
@@ -161,21 +166,22 @@ def main() -> None:
     generator = np.random.default_rng(args.seed)
     modules = [import_module(f"modi_fast._solver.{name}") for name in MODULES]
     best = {
-        (module, name): value
+        (module, name, place): value
         for module in modules
-        for name, value in vars(module).items()
-        if name.isupper() and name not in ("USUAL_TOL", "FINE", "INFINITY") and name in (args.only or [name])
+        for name, values in vars(module).items()
+        if name.isupper() and name not in FIXED and name in (args.only or [name])
+        for place, value in (enumerate(values) if isinstance(values, list) else [(None, values)])
     }
     trial = Trial(photo_cases(args.images or [None], generator), awkward_cases(args.pairs, generator), best)
     lowest = trial.loss("as they are", best)
     for key, value in best.items() if not args.rounds else ():
         for other in [NEUTRAL[key[1]]] if key[1] in NEUTRAL else [type(value)(value / 2), value * 2]:
-            trial.loss(f"{key[1]} = {other:g}, not {value:g}", best | {key: other})
+            trial.loss(f"{label(key)} = {other:g}, not {value:g}", best | {key: other})
     for _ in range(args.rounds):
         keys = [list(best)[k] for k in generator.choice(len(best), 2)]
         moved = {key: best[key] * generator.lognormal(0, 0.3) for key in keys}
         moved = {key: round(x) if isinstance(best[key], int) else float(f"{x:.2g}") for key, x in moved.items()}
-        name = ", ".join(f"{name} = {value:g}" for (_, name), value in moved.items())
+        name = ", ".join(f"{label(key)} = {value:g}" for key, value in moved.items())
         if (loss := trial.loss(name, best | moved, lowest)) < lowest:
             best, lowest = best | moved, loss
 

@@ -26,5 +26,8 @@ cdef class Comparer:
     cpdef bint choose(self, Py_ssize_t first, Py_ssize_t second, double tau) except -1 nogil
     cpdef int connect(self) except -1 nogil
     cdef int _check_comparisons(self) except -1 with gil
+
+    @cython.locals(matters=bint)
+    cdef int _price_listed(self) except -1 nogil
     cdef int _connect_large(self) except -1 with gil
     cpdef double bound(self, Py_ssize_t first, Py_ssize_t second, bint is_tight) except? -1 nogil

@@ -61,7 +61,13 @@ class Comparer:
         if count >= self._many:
             return self._connect_large()
         self.pair.trim(self.network, count)
-        return self._tariff.apply(self.network, self.network.n_listed, self.network.highest_cost())
+        return self._price_listed()
+
+    def _price_listed(self) -> int:
+        """The highest cost matters only if no edge was trimmed, or if the model or the user's scale calls for it."""
+        count = self.network.n_listed
+        matters = count == self.pair.n_pairs or self._tariff.by_kept or not self.network.is_of_images
+        return self._tariff.apply(self.network, count, self.network.highest_cost() if matters else 0.0)
 
     def _check_comparisons(self) -> int:
         large.check_comparisons(self.pair)
@@ -71,8 +77,8 @@ class Comparer:
         network = self.network
         large.connect(self.pair, network, self._options)
         if network.pricer is None:
-            count, highest = network.n_listed, network.highest_cost()
-        elif self._tariff.by_kept or self._tariff.tau > self._span or not self.pair.on_grids:
+            return self._price_listed()
+        if self._tariff.by_kept or self._tariff.tau > self._span or not self.pair.on_grids:
             count, highest = network.pricer.survey
         else:  # The pixels furthest apart are not joined.
             count, highest = 0, 0.0

@@ -1,7 +1,7 @@
 # Memory that is reused from pair to pair. Fresh pages would cost a tenth of a small pair's time.
 
 cimport cython
-from cpython.bytearray cimport PyByteArray_FromStringAndSize
+from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_FromStringAndSize
 from cpython.list cimport PyList_GET_ITEM
 from cpython.object cimport PyObject
 
@@ -65,6 +65,8 @@ cdef object spare_block(Py_ssize_t least):
 
 
 cdef char* address_of(block) except NULL:
+    if type(block) is bytearray:
+        return PyByteArray_AS_STRING(block)
     cdef unsigned char[::1] view = block
     return <char*> &view[0]
 

@@ -11,36 +11,38 @@ from modi_fast._solver import pricing
 from modi_fast._solver.rules.accelerated import Accelerated
 from modi_fast._solver.rules.stopping import StoppingRule
 
+# A constant that is a list has a value for each kind of network. Between CELLS, unless u2 is cheaper, most of the cost
+# goes through u1 and is right from the start. Images of over MANY nodes are LARGE, or PRICED if they list no edges.
+USUAL, CELLS, LARGE, PRICED = range(4)
+MANY = 3000
+FINE = USUAL_TOL
+
 # The start: see start_guessed. An edge needs a share of KEEP, or of RIVALS over the mean degree.
 # Below beta = 1 the flux spreads out, and so does the guess.
-SHARPNESS = 17.0
+SHARPNESS = [17.0, 19.0, 25.0, 17.0]
 ROUNDS = 4
-SPARE = 0.18
+SPARE = [0.18, 0.33, 0.2, 0.18]
 KEEP = 0.026
-RIVALS = 1.5
+RIVALS = [1.5, 1.7, 3.8, 1.5]
 
 # A step is LENGTH monotone steps long. After n in a row the momentum is n / (n + WARM_UP). A rise of the value by
 # RISE tol drops it.
-LENGTH = 2.4
-WARM_UP = 2.7
+LENGTH = [2.4, 2.6, 2.3, 2.4]
+WARM_UP = [2.7, 3.3, 3.5, 3.5]
 RISE = 0.2
 
-# Between cells most of the cost goes through u1, and is right from the start. So the run can be bolder, and the
-# stopping rule, which is set for pixels, overstates its error by CELL_LENIENCY.
-CELL_LENGTH, CELL_WARM_UP, CELL_LENIENCY = 3.0, 2.1, 1.9
-FINE = USUAL_TOL
 # Without colour in the costs many paths tie, and the value rests on plateaus. It must settle to this share of tol.
 TIED = 0.3
 
 # The error of solve k has ACCURACY / k^TIGHTENING of the value as its energy. With one channel
 # the network is nearer a tree, and the error is harder to see.
-ACCURACY = 0.008
+ACCURACY = [0.008, 0.0027, 0.0075, 0.0035]
 TIGHTENING = 2.2
 ONE_CHANNEL = 0.45
 
 # An edge is dead under DECAYED (1 + EARLY / k^2) tol of the typical x. A run that lasts past
 # FADE steps may be held up by pruning, so the threshold then falls. ANCHORING: see prune.
-DECAYED = 5.0
+DECAYED = [5.0, 3.8, 8.0, 5.0]
 EARLY = 9.0
 FADE = 16.0
 ANCHORING = 0.015
@@ -51,15 +53,12 @@ FLOOR = 0.05
 
 # Revivals come at step FIRST_REVIVAL and then at SPACING k + GAP. BOOST: see revive.
 FIRST_REVIVAL = 2.0
-SPACING = 1.4
+SPACING = [1.4, 1.2, 2.5, 1.5]
 GAP = 3.6
-BOOST = 0.5
+BOOST = [0.5, 0.41, 0.85, 0.5]
 
-# A network with a pricer lists only some of the edges that would grow, so the saving is UNSEEN times what they
-# show. While it is over tol, revivals follow closely. Its size hides the solves' errors, which LARGE scales down.
+# A network with a pricer lists only some of the edges that would grow, so the saving is UNSEEN times theirs.
 UNSEEN = 10.0
-CLOSE_SPACING = 1.15
-LARGE = 0.3
 
 # After k solves, SWEEPS of repair give a bound that is about LOSS / k under the value, for a tenth of a run's work.
 # These set a search's time, and never its result.
@@ -74,7 +73,7 @@ class Convex(Accelerated):
     def __init__(self, network: kernels.Network, options: Options) -> None:
         Accelerated.__init__(self, network, options)
         self._tol = min(self.tol, 3 * USUAL_TOL)
-        self._decayed = DECAYED * self._tol * min(1.0, self.tol / USUAL_TOL) ** 0.1
+        self._decayed = self._tol * min(1.0, self.tol / USUAL_TOL) ** 0.1
         # The step's eigenvalues lie between (1 - beta) / (3 - beta) and 1, which sets the best heavy ball.
         root = ((1 - self.beta) / (3 - self.beta)) ** 0.5
         self._longest = 3.6 / (1 + root) ** 2
@@ -84,14 +83,21 @@ class Convex(Accelerated):
 
     def prepare(self) -> int:
         Accelerated.prepare(self)
-        self._accuracy = ACCURACY * (ONE_CHANNEL if self.flow.channels == 1 else 1) * (1 if self.lists_all else LARGE)
+        kind = self._kind = self._kind_of_network()
+        self._accuracy = ACCURACY[kind] * (ONE_CHANNEL if self.flow.channels == 1 else 1)
+        self._length = min(LENGTH[kind], self._longest)
         self._streak, self._next_revival, self._loss = 0, FIRST_REVIVAL, LOSS
         self._saving = self._typical = self._threshold = self._floor = 0.0
-        if self.network.is_of_cells and self.beta == 1 and self.tol >= FINE:
-            self._length, self._warm_up = CELL_LENGTH, CELL_WARM_UP
-            return self._stopping.reset(max(self.tol, CELL_LENIENCY * FINE))
-        self._length, self._warm_up = min(LENGTH, self._longest), WARM_UP
-        return self._stopping.reset(self.tol * self._strictness)
+        return self._stopping.reset(self.tol * self._strictness, kind == CELLS)
+
+    def _kind_of_network(self) -> int:
+        if not self.lists_all:
+            return PRICED
+        if self.beta < 1 or self.tol < FINE or not self.network.is_of_images:
+            return USUAL
+        if self.network.is_of_cells and self.network.ground_cost <= self.network.hub_cost:
+            return CELLS
+        return LARGE if self.flow.n_nodes > MANY else USUAL
 
     def start(self) -> int:
         # An empty pixel that starts with no edges hangs on u1, which is too weak a hold if u1 is very expensive.
@@ -102,8 +108,9 @@ class Convex(Accelerated):
             return self._guess_from_pricer()
         rows, columns = self.network.n_light, self.network.n_heavy
         degree = (self.network.n_listed + columns) / (1.0 * rows * columns) ** 0.5
-        keep = min(KEEP, RIVALS / degree) if prunes else 0.0
-        return kernels.start_guessed(self.flow, self.scale, SHARPNESS * self.beta, ROUNDS, keep, SPARE, False)
+        keep = min(KEEP, RIVALS[self._kind] / degree) if prunes else 0.0
+        sharpness = SHARPNESS[self._kind] * self.beta
+        return kernels.start_guessed(self.flow, self.scale, sharpness, ROUNDS, keep, SPARE[self._kind], False)
 
     def solve(self) -> int:
         gain = 1 / self._length if self._stopping.needs_drift() else 0.0
@@ -131,16 +138,14 @@ class Convex(Accelerated):
     def step(self) -> int:
         k = self.values.count
         if k >= self._next_revival:
-            self._saving, self._next_revival = self._revive(self._threshold), SPACING * k + GAP
-            if self._saving > self._tol * self.values.last and not self.lists_all:
-                self._next_revival = CLOSE_SPACING * k + GAP
+            self._saving, self._next_revival = self._revive(self._threshold), SPACING[self._kind] * k + GAP
         if k == 1:
             self._take_stock()
         if k == 1 or (self._streak and self.values.last > self.values.previous * (1 + RISE * self._tol)):
             self._streak = 0
             return kernels.step_momentum(self.flow, 1.0, 0.0, self._floor)
         self._streak += 1
-        momentum = min(self._streak / (self._streak + self._warm_up), self._most_momentum)
+        momentum = min(self._streak / (self._streak + WARM_UP[self._kind]), self._most_momentum)
         return kernels.step_momentum(self.flow, self._length, momentum, self._floor)
 
     def prune(self) -> int:
@@ -153,7 +158,7 @@ class Convex(Accelerated):
         """Bring the thresholds up to date with the value."""
         k, nodes = self.values.count, self.flow.n_nodes
         typical = self._typical = self.typical_flux() ** (1 / (2 - self.beta))
-        share = self._decayed * (1 + EARLY / (k * k))
+        share = DECAYED[self._kind] * self._decayed * (1 + EARLY / (k * k))
         if k > FADE:
             share *= max((FADE / k) ** 2, 0.1)
         else:
@@ -163,14 +168,14 @@ class Convex(Accelerated):
 
     def _revive(self, threshold: float) -> float:
         if self.lists_all:
-            return kernels.revive(self.flow, threshold, BOOST)
+            return kernels.revive(self.flow, threshold, BOOST[self._kind])
         self._sample()
-        return UNSEEN * kernels.revive(self.flow, threshold, BOOST)
+        return UNSEEN * kernels.revive(self.flow, threshold, BOOST[self._kind])
 
     def _sample(self) -> int:
         pricing.sample(self.flow)
         return 0
 
     def _guess_from_pricer(self) -> int:
-        pricing.start(self.flow, self.scale, SHARPNESS, SPARE)
+        pricing.start(self.flow, self.scale, SHARPNESS[PRICED], SPARE[PRICED])
         return 0

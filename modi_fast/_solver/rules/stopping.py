@@ -18,6 +18,8 @@ CHANGE = 0.95
 # Conductivities can be on the move while the value is level. These limits are in units of tol.
 DRIFT = 3.0
 SAVING = 1.0
+# Between cells, u1's edges share most of the cost from the first step on, and only the drift tells much.
+CELL_STEPS, CELL_FEW, CELL_CHANGE, CELL_DRIFT = 6.0, 7.2, 1.4, 2.0
 # Noise can fail those tests for ever. A run of LONG times the least steps also ends if its lowest
 # value has moved by less than STALLED tol in its last third, and it is near that value now.
 LONG = 8
@@ -28,25 +30,26 @@ class StoppingRule:
     def __init__(self, flow: kernels.Flow, values: kernels.History) -> None:
         self._flow, self._values, self._usual_tol = flow, values, USUAL_TOL
 
-    def reset(self, tol: float) -> int:
-        self._thin, self._few = THIN * self._flow.n_nodes, FEW_IN_GREY if self._flow.channels == 1 else FEW
+    def reset(self, tol: float, of_cells: bool) -> int:
         self._tol, self._last_drift = min(tol, 10 * self._usual_tol), 0.0
         ratio = self._tol / self._usual_tol
-        self._patience = max(max(ratio, 1e-3) ** -0.55, 0.5)
+        self._least_steps = (CELL_STEPS if of_cells else LEAST_STEPS) * max(max(ratio, 1e-3) ** -0.55, 0.5)
+        self._thin = THIN * self._flow.n_nodes
+        self._few = CELL_FEW if of_cells else FEW_IN_GREY if self._flow.channels == 1 else FEW
         # At a fine tolerance there are more plateaus to mistake for the end, and the drift is mostly noise.
-        self._change = CHANGE * min(ratio, 1.0) ** 0.15
-        self._drift = DRIFT * min(ratio, 1.0) ** -0.2
+        self._change = (CELL_CHANGE if of_cells else CHANGE) * min(ratio, 1.0) ** 0.15
+        self._drift = (CELL_DRIFT if of_cells else DRIFT) * min(ratio, 1.0) ** -0.2
         return 0
 
     def needs_drift(self) -> bool:
         """Whether the next `measure` is one of the two on which a run could end."""
-        return self._values.count + 2 >= LEAST_STEPS * self._patience
+        return self._values.count + 2 >= self._least_steps
 
     def is_met(self, saving: float) -> bool:
         """Ask after each `measure`. The `saving` is that of the last `revive`."""
         k, value, effective_edges = self._values.count, self._values.last, self._flow.effective_edges
         drift, self._last_drift = self._flow.drift + self._last_drift, self._flow.drift
-        least = LEAST_STEPS * self._patience
+        least = self._least_steps
         if k < least or value == 0:
             return value == 0
         if k > LONG * least and k % 4 == 0:
