@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 from numpy.typing import NDArray
@@ -158,7 +159,7 @@ def _draw_channel(panel: Axes, result: Transport, channel: int, sides: list[Floa
     # The flux may run from an edge's second node to its first.
     ends = np.where(result.flux[:, channel, None] >= 0, edges, edges[:, ::-1])
     tails, heads = centres[ends[is_direct & is_shown]].transpose(1, 0, 2)
-    colours = [(colour, opacity) for opacity in np.sqrt(share[is_direct & is_shown])] or colour
+    colours = [to_rgba(colour, opacity) for opacity in np.sqrt(share[is_direct & is_shown])] or colour
     panel.quiver(
         *tails.T, *(heads - tails).T, color=colours, angles="xy", scale_units="xy", scale=1, width=0.006, minlength=0
     )
