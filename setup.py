@@ -39,9 +39,14 @@ class BuildForWindows(build_ext):
             leftover.unlink(missing_ok=True)
 
 
-def translate(extensions: list[Extension], force: bool, **directives: bool) -> list[Extension]:
-    folder = "build/checked" if CHECKED else "build/plain"
-    return cythonize(extensions, build_dir=folder, force=force, compiler_directives=DIRECTIVES | directives)
+def translate(extensions: list[Extension], **directives: bool) -> list[Extension]:
+    folder = Path("build/checked" if CHECKED else "build/plain")
+    # Cython does not see that the loop's modules depend on kernels.pxd.
+    declared = max(path.stat().st_mtime for path in Path("modi_fast").rglob("*.pxd"))
+    for path in folder.glob("modi_fast/**/*.c"):
+        if path.stat().st_mtime < declared:
+            path.unlink()
+    return cythonize(extensions, build_dir=str(folder), compiler_directives=DIRECTIVES | directives)
 
 
 def from_src(name: str, source: str, *flags: str) -> Extension:
@@ -49,7 +54,7 @@ def from_src(name: str, source: str, *flags: str) -> Extension:
 
 
 kernels = [from_src(name, f"src/{name}.pyx", FAST) for name in ("kernels", "pixel_kernels", "cpu")]
-kernels = translate(kernels, False, wraparound=False, cdivision=True)
+kernels = translate(kernels, wraparound=False, cdivision=True)
 for portable in kernels[:2] if TARGET == "win-amd64" or ("x86_64" in TARGET and "arm64" not in TARGET) else ():
     # The same C, under another file name so that the two object files differ
     copy = shutil.copy2(portable.sources[0], portable.sources[0].removesuffix(".c") + "_avx2.c")
@@ -61,9 +66,8 @@ loop = [
     for path in sorted(Path("modi_fast").rglob("*.pxd"))
     if path.with_suffix(".py").exists()
 ]
-# Forced, since Cython does not see that they depend on kernels.pxd
-loop = translate(loop, True, annotation_typing=False, infer_types=True, cpow=True)
+loop = translate(loop, annotation_typing=False, infer_types=True, cpow=True)
 
-# Forced, or a module left by a build with the other setting of the checks could be reused.
 commands = {"build_ext": BuildForWindows} if TARGET == "win-amd64" else {}
+# Forced, or a module left by a build with the other setting of the checks could be reused.
 setup(ext_modules=kernels + loop, cmdclass=commands, options={"build_ext": {"parallel": True, "force": True}})

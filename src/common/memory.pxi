@@ -4,6 +4,7 @@ cimport cython
 from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_FromStringAndSize
 from cpython.list cimport PyList_GET_ITEM
 from cpython.object cimport PyObject
+from libc.string cimport memset
 
 import mmap
 import threading
@@ -64,6 +65,20 @@ cdef object spare_block(Py_ssize_t least):
     return block
 
 
+cdef object guarded_block(Py_ssize_t size, Py_ssize_t page):
+    """With a forbidden page after it. Those of one page are reused, since system calls would dominate small pairs."""
+    cdef list blocks = vars(this_thread).setdefault("pages", []) if size == page else []
+    cdef Py_ssize_t k
+    for k in range(len(blocks)):
+        if references(PyList_GET_ITEM(blocks, k)) == 1:
+            return blocks[k]
+    block = mmap.mmap(-1, size + page)
+    if not forbid(address_of(block) + size, page):
+        raise MemoryError("cannot protect a guard page")
+    blocks.append(block)
+    return block
+
+
 cdef char* address_of(block) except NULL:
     if type(block) is bytearray:
         return PyByteArray_AS_STRING(block)
@@ -108,12 +123,11 @@ cdef class Arena:
     cdef void* take_guarded(self, Py_ssize_t size) except NULL:
         """End the array at a page that cannot be touched, and fill it with NaN or -1."""
         cdef Py_ssize_t page = mmap.PAGESIZE, whole = size + (-size & (page - 1))
-        block = mmap.mmap(-1, whole + page)
-        block.write(b"\xff" * whole)
+        block = guarded_block(whole, page)
         self.blocks.append(block)
-        if not forbid(address_of(block) + whole, page):
-            raise MemoryError("cannot protect a guard page")
-        return address_of(block) + whole - size
+        cdef char* first = address_of(block)
+        memset(first, 0xFF, whole)
+        return first + whole - size
 
     cdef double* doubles(self, Py_ssize_t count) except NULL nogil:
         return <double*> self.take(count * sizeof(double))

@@ -26,7 +26,7 @@ NEGATIVE = {"check_clustering": "it ignores the tag positive_only, and no image 
 @parametrize_with_checks(
     [
         *(mf.ModiClassifier(**STRIPS), mf.ModiNeighborsTransformer(2, **STRIPS), mf.ModiKernel(5, **STRIPS)),
-        *(mf.ModiKMeans(2, **CELLS), mf.ModiNearestCentroid(model="lab", **STRIPS)),
+        *(mf.ModiKMeans(2, **CELLS), mf.ModiNearestCentroid(1, model="lab", **STRIPS)),
     ],
     expected_failed_checks=lambda estimator: NEGATIVE if isinstance(estimator, mf.ModiKMeans) else NOT_APPLICABLE,
 )
