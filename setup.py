@@ -31,10 +31,14 @@ class BuildForWindows(build_ext):
         python = Path(os.environ.get("MODI_FAST_WINDOWS_PYTHON", sys.base_prefix))
         target = Path(self.get_ext_fullpath(extension.name))
         target.parent.mkdir(parents=True, exist_ok=True)
-        compiler = [sys.executable, "-m", "ziglang", "cc", "-target", "x86_64-windows-gnu", "-shared", "-s", "-w"]
+        compiler = [sys.executable, "-m", "ziglang", "cc", "-target", "x86_64-windows-gnu", "-w"]
         flags = ["-DMS_WIN64", "-DNDEBUG", f"-I{python / 'include'}", "-Isrc", *extension.extra_compile_args]
         library = python / "libs" / "python{}{}.lib".format(*sys.version_info)
-        subprocess.run([*compiler, *flags, *extension.sources, library, "-o", target], check=True)
+        compiled = Path(self.build_temp, f"{extension.name}.obj")
+        compiled.parent.mkdir(parents=True, exist_ok=True)
+        subprocess.run([*compiler, *flags, "-c", *extension.sources, "-o", compiled], check=True)
+        # Linked apart, since ziglang takes minutes to build its C library for each set of processor flags.
+        subprocess.run([*compiler, "-O2", "-shared", "-s", compiled, library, "-o", target], check=True)
         for leftover in target.parent.glob("*.lib"):
             leftover.unlink(missing_ok=True)
 
