@@ -72,7 +72,7 @@ cdef object guarded_block(Py_ssize_t size, Py_ssize_t page):
     for k in range(len(blocks)):
         if references(PyList_GET_ITEM(blocks, k)) == 1:
             return blocks[k]
-    block = mmap.mmap(-1, size + page)
+    block = mmap.mmap(-1, size + page, access=mmap.ACCESS_COPY)  # A forked child must not share it.
     if not forbid(address_of(block) + size, page):
         raise MemoryError("cannot protect a guard page")
     blocks.append(block)
