@@ -151,11 +151,12 @@ def test_costs_and_trimming(shapes, model, channels, theta, tau):
     images, options = random_pair(shapes, channels), Options(model=model, theta=theta, tau=tau)
     a, b = (extract(image, options, "image") for image in images)
     C = oracle.dense_costs(*images, model=model, theta=theta)[2]
-    np.testing.assert_allclose(_network.dense_costs(a, b, options), C, rtol=1e-11)
+    rounding = {"rtol": 1e-13, "atol": 1e-14}  # A small cost is the difference of two colours of size 1.
+    np.testing.assert_allclose(_network.dense_costs(a, b, options), C, **rounding)
     network = network_of(a, b, options)
     C = C.T if network.swapped else C
     np.testing.assert_array_equal([network.rows, network.columns], np.nonzero(tau > C))
-    np.testing.assert_allclose(network.costs, C[tau > C], rtol=1e-11)
+    np.testing.assert_allclose(network.costs, C[tau > C], **rounding)
     costs = _network.priced(*((b, a) if network.swapped else (a, b)), options, tau)
     assert costs.survey()[:2] == (network.n_listed, network.costs.max(initial=0))
     np.testing.assert_allclose(costs.costs(network.rows, network.columns), network.costs, rtol=1e-14)
