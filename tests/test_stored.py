@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 from conftest import need
 from sklearn.base import clone
 
@@ -89,6 +90,33 @@ def test_size_applies_to_both_sides_of_an_old_classifier():
     model = unpickled("classifier-sized-1.pickle")
     for each in (model, pickle.loads(pickle.dumps(model))):
         assert_same(each.kneighbors(IMAGES, 2), mf.kneighbors(IMAGES, IMAGES, 2, size=4))
+
+
+def old_classifier(monkeypatch, *pixels):
+    """The stored one, as if it had kept these two images."""
+    restore, images = mf.ModiClassifier.__setstate__, [(each, f"X[{k}]") for k, each in enumerate(pixels)]
+    monkeypatch.setattr(
+        mf.ModiClassifier, "__setstate__", lambda self, state: restore(self, state | {"_images": images})
+    )
+    return unpickled("classifier-1.pickle")
+
+
+@pytest.mark.parametrize("true", [1.0, 255.0])
+def test_an_old_classifier_reads_masks_as_bright_as_its_own(monkeypatch, true):
+    masks = IMAGES[:2, :, :, :1] > 125
+    distances, indices = old_classifier(monkeypatch, *(true * masks)).kneighbors(masks, 1)
+    assert not distances.any() and indices.ravel().tolist() == [0, 1]
+
+
+def test_an_old_classifier_misreads_a_file_as_it_did_and_says_so(monkeypatch, tmp_path):
+    pixels = IMAGES[0, :, :, :1].astype("f4")
+    pixels[0, 0] = 9999  # This stray picked the scale of 16 bits.
+    tifffile.imwrite(tmp_path / "stray.tif", pixels[..., 0])
+    rgb = pixels.repeat(3, axis=2).astype(float)
+    model = old_classifier(monkeypatch, rgb.clip(0, 255), rgb / 257)
+    with pytest.warns(UserWarning, match="fit it again"):
+        distances, indices = model.kneighbors([tmp_path / "stray.tif"], 1)
+    assert distances < 1e-6 and indices == 1
 
 
 @pytest.mark.parametrize("name", ["gallery-1.npz", "gallery-1.pickle", "classifier-2.pickle"])

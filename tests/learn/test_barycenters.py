@@ -56,6 +56,15 @@ def test_masses_move_too():
     assert mf.cdist([mf.barycenter(items)], items).sum() < 1.02 * mf.cdist([best], items).sum()
 
 
+def test_a_descent_that_gains_nothing_ends_early(monkeypatch):
+    from modi_fast._learn import averaging, barycenter
+
+    calls, pulls = [], averaging.Average.pulls
+    monkeypatch.setattr(averaging.Average, "pulls", lambda *arguments: calls.append(1) or pulls(*arguments))
+    assert mf.barycenter([S([x]) for x in (0, 1, 2)]).points == pytest.approx(1)
+    assert 0 < len(calls) < barycenter.ROUNDS
+
+
 def test_a_sharp_spot_stays_sharp():
     spot = 0.01 * np.random.default_rng(0).normal(size=(12, 2))
     assert mf.barycenter([S(spot + place) for place in ([0, 0], [4, 0], [2, 3])]).points.std(axis=0).max() < 0.05
