@@ -35,7 +35,7 @@ def test_searches_equal_a_sorted_matrix(crops, tmp_path, options):
         assert_same(values, row[indices])
     assert [each.tolist() for each in gallery.radius_neighbors(None, 0)[1] if len(each)] == [[11], [2]]
     np.fill_diagonal(matrix, np.inf)
-    for shortlist in (None, 11, 500):
+    for shortlist in (None, 11, 12, 500):
         assert_same(gallery.kneighbors(k=2, shortlist=shortlist, n_jobs=2)[1], np.argsort(matrix, kind="stable")[:, :2])
 
 
