@@ -3,6 +3,7 @@ strict: true
 theme:
   name: readthedocs
   highlightjs: false
+extra_css: [site.css]
 use_directory_urls: false
 validation:
   omitted_files: warn

@@ -172,8 +172,9 @@ def given(arguments: Mapping[str, Any]) -> dict[str, Any]:
 
 
 _DESCRIPTION = """\
-model : {"paper", "modi-flows", "lab", "features"}
-    What is compared: pixels' colours in three ways, or cells' colours, contours and texture, which classifies best.
+model : str
+    What is compared: pixels' colours ("paper", "modi-flows" or "lab"), or cells' colours, contours and texture
+    ("features"), which classifies best.
 theta : float in [0, 1]
     The weight of colour, against position, in an edge's cost.
 tau : float > 0

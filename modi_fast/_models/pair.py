@@ -42,7 +42,7 @@ def distance(
 ) -> float:
     """The multicommodity transport distance between two images.
 
-    The colour channels flow from a's pixels to b's through one network, at the least cost ::
+    The colour channels flow from a's pixels to b's through one network, at the least cost
 
         J = sum_e C_e ||P_e|| ** (2 (2 - beta) / (3 - beta))
 
