@@ -1,14 +1,13 @@
 """Score barycentres on labelled folders beside the histogram baselines, or time k-means as a collection grows."""
 
 import argparse
-import time
 from pathlib import Path
 
 import numpy as np
 from sklearn.cluster import spectral_clustering
 from sklearn.metrics import normalized_mutual_info_score as nmi
 from sklearn.neighbors import kneighbors_graph
-from workloads import peak_megabytes
+from workloads import peak_megabytes, timed
 
 import modi_fast as mf
 from modi_fast._datasets.folders import find_images
@@ -26,12 +25,10 @@ def scores(folder: Path, seeds: int) -> None:
     tests, right, shares = [np.arange(len(paths)) % 3 == third for third in range(3)], [], []
     for test in tests:
         model = mf.ModiNearestCentroid(n_jobs=-1).fit(items[~test], labels[~test]).set_params(n_jobs=1)
-        start = time.perf_counter()
-        right.append(model.score(items[test], labels[test]))
-        each = (time.perf_counter() - start) / test.sum()
-        start = time.perf_counter()
-        mf.cdist(items[test][::10], items[~test])
-        shares.append(each * len(items[test][::10]) / (time.perf_counter() - start))
+        seconds, score = timed(model.score, items[test], labels[test])
+        every = timed(mf.cdist, sample := items[test][::10], items[~test])[0]
+        right.append(score)
+        shares.append(seconds / test.sum() * len(sample) / every)
     groups = [mf.ModiKMeans(count, random_state=seed, n_jobs=-1).fit_predict(items) for seed in range(seeds)]
     print(
         f"{folder.name}: accuracy {np.mean(right):.1%}, NMI {np.mean([nmi(labels, each) for each in groups]):.3f}",
@@ -51,9 +48,8 @@ def growth(folders: list[Path], counts: list[int]) -> None:
     for count in counts:
         draws = np.random.default_rng(0).integers([len(photos), 32, 32], size=(count, 3))
         gallery = mf.Gallery((photos[k][top : top + 64, left : left + 64] for k, top, left in draws), model="features")
-        start = time.perf_counter()
-        rounds = mf.ModiKMeans(10, random_state=0, n_jobs=-1).fit(gallery).n_iter_
-        print(f"{count:,} crops: {time.perf_counter() - start:.0f} s, {rounds} rounds, peak {peak_megabytes():.0f} MB")
+        seconds, model = timed(mf.ModiKMeans(10, random_state=0, n_jobs=-1).fit, gallery)
+        print(f"{count:,} crops: {seconds:.0f} s, {model.n_iter_} rounds, peak {peak_megabytes():.0f} MB")
 
 
 def main() -> None:

@@ -2,7 +2,6 @@
 
 import argparse
 import itertools
-import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 import ot
 from scipy.spatial.distance import cdist
-from workloads import in_new_process, memory_of_distance
+from workloads import in_new_process, memory_of_distance, timed
 
 import modi_fast as mf
 from modi_fast._cli.output import print_table
@@ -28,15 +27,17 @@ def emd(a: Any, b: Any) -> float:
     return float(ot.emd2(np.full(len(a), 1 / len(a)), np.full(len(b), 1 / len(b)), cdist(a, b), numItermax=10**9))
 
 
-def timed(work: Callable[[], Any]) -> tuple[float, Any]:
-    start = time.perf_counter()
-    values = np.array(work())
-    return (time.perf_counter() - start) / len(values), values
+def per_pair(work: Callable[[], Any]) -> tuple[float, Any]:
+    seconds, values = timed(work)
+    return seconds / len(values), np.array(values)
 
 
 def race(name: str, sets: list[Any], masses: list[Any], rounds: int) -> tuple[str, ...]:
     signatures, pairs = list(map(mf.Signature, sets, masses)), list(itertools.combinations(sets, 2))[:300]
-    runs = [(timed(lambda: mf.pdist(signatures)), timed(lambda: [emd(*pair) for pair in pairs])) for _ in range(rounds)]
+    runs = [
+        (per_pair(lambda: mf.pdist(signatures)), per_pair(lambda: [emd(*pair) for pair in pairs]))
+        for _ in range(rounds)
+    ]
     (ours, theirs), ((_, found), (_, exact)) = (min(run[k][0] for run in runs) for k in (0, 1)), runs[0]
     error = f"{np.abs(found[: len(exact)] / exact - 1).max():.0e}" if masses[0] is None else ""
     return name, f"{1e3 * ours:.3g}", f"{1e3 * theirs:.3g}", f"{theirs / ours:.2f}", error
@@ -59,7 +60,7 @@ def main() -> None:
     print_table(("points", "ms a pair", "POT", "ratio", "largest error"), rows)
     for count, is_clustered in itertools.product(args.large, (False, True)):
         pair = [mf.Signature(draw(count, 2, is_clustered, generator)) for _ in range(2)]
-        seconds, (megabytes,) = timed(lambda pair=pair: [in_new_process(memory_of_distance, pair)])
+        seconds, megabytes = timed(in_new_process, memory_of_distance, pair)
         print(
             f"{count:,} points{', clustered' * is_clustered}: {megabytes:.0f} MB, {seconds:.1f} s with start-up",
             flush=True,

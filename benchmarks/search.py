@@ -2,15 +2,14 @@
 
 import argparse
 import tempfile
-import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
-from workloads import peak_megabytes
+from workloads import peak_megabytes, timed
 
 import modi_fast as mf
 from modi_fast._datasets.folders import find_images
@@ -18,12 +17,6 @@ from modi_fast._datasets.folders import find_images
 K = 5
 SHORTLISTS = (25, 50, 100, 200)
 SETTINGS: list[dict[str, Any]] = [{"size": (24, 24)}, {"model": "features"}, {"size": (24, 24), "beta": 1.5}]
-
-
-def timed(call: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[float, Any]:
-    start = time.perf_counter()
-    result = call(*arguments, **options)
-    return time.perf_counter() - start, result
 
 
 def recall(paths: list[Path]) -> None:

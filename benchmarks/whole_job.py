@@ -6,8 +6,6 @@ Beside it runs what a user would write instead: Pillow, our descriptors, and a l
 import argparse
 import itertools
 import tempfile
-import time
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +13,7 @@ import numpy as np
 import ot
 from PIL import Image
 from scipy.spatial.distance import cdist, squareform
-from workloads import web_jpegs
+from workloads import timed, web_jpegs
 
 import modi_fast as mf
 from modi_fast._cli.output import print_table
@@ -26,19 +24,10 @@ PLACES = np.indices((8, 8)).reshape(2, -1).T / (7 * 2**0.5)
 MOVES = 0.0675 * cdist(PLACES, PLACES)
 
 
-def timed(work: Callable[[], Any]) -> tuple[Any, float]:
-    start = time.perf_counter()
-    return work(), time.perf_counter() - start
-
-
 def ours(paths: list[Path], **options: Any) -> list[float]:
-    gallery, reading = timed(lambda: mf.Gallery(paths, model="features", **options))
+    reading, gallery = timed(mf.Gallery, paths, model="features", **options)
     jobs = options.get("n_jobs")
-    return [
-        reading,
-        timed(lambda: mf.pdist(gallery, n_jobs=jobs))[1],
-        timed(lambda: gallery.kneighbors(k=5, n_jobs=jobs))[1],
-    ]
+    return [reading, timed(mf.pdist, gallery, n_jobs=jobs)[0], timed(gallery.kneighbors, k=5, n_jobs=jobs)[0]]
 
 
 def by_hand(paths: list[Path]) -> list[float]:
@@ -52,9 +41,9 @@ def by_hand(paths: list[Path]) -> list[float]:
         pairs = itertools.combinations(items, 2)
         return [ot.emd2(a, b, np.minimum(MOVES + 0.25 * cdist(x, y), 0.125)) for (a, x), (b, y) in pairs]
 
-    items, reading = timed(lambda: [describe(path) for path in paths])
-    values, pairs = timed(matrix)
-    return [reading, pairs, timed(lambda: np.argsort(squareform(values))[:, 1:6])[1]]
+    reading, items = timed(lambda: [describe(path) for path in paths])
+    pairs, values = timed(matrix)
+    return [reading, pairs, timed(lambda: np.argsort(squareform(values))[:, 1:6])[0]]
 
 
 def main() -> None:

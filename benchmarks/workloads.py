@@ -4,6 +4,7 @@ import itertools
 import multiprocessing
 import re
 import resource
+import time
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -33,6 +34,12 @@ SETTINGS: dict[str, dict[str, Any]] = {
     "fruit": {"theta": 0, "tau": 0.04, "beta": 1.5, "grayscale": False},
 }
 POT_SOLVERS = ("emd2", "stabilized Sinkhorn", "plain Sinkhorn")
+
+
+def timed(call: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[float, Any]:
+    start = time.perf_counter()
+    result = call(*arguments, **options)
+    return time.perf_counter() - start, result
 
 
 def sources(folder: Path | None) -> list[Path]:

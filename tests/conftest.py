@@ -6,6 +6,7 @@ from importlib.util import find_spec
 import numpy as np
 import oracle
 import pytest
+import tifffile
 from PIL import Image
 
 os.environ.setdefault("MPLBACKEND", "agg")
@@ -88,6 +89,15 @@ def computed(monkeypatch):
     pairs, call = [], PairJob.__call__
     monkeypatch.setattr(PairJob, "__call__", lambda job, block: pairs.extend(block) or call(job, block))
     return pairs
+
+
+@pytest.fixture
+def tiff(tmp_path):
+    def write(pixels, **options):
+        tifffile.imwrite(tmp_path / "a.tif", pixels, **options)
+        return tmp_path / "a.tif"
+
+    return write
 
 
 @pytest.fixture

@@ -6,7 +6,6 @@ import sys
 
 import numpy as np
 import pytest
-import tifffile
 from conftest import need
 from PIL import Image, ImageCms, PngImagePlugin
 
@@ -14,15 +13,6 @@ import modi_fast as mf
 
 COLOUR = np.array([200, 100, 50])
 FLAT = np.full((16, 20, 3), COLOUR, np.uint8)
-
-
-@pytest.fixture
-def tiff(tmp_path):
-    def write(pixels, **options):
-        tifffile.imwrite(tmp_path / "a.tif", pixels, **options)
-        return tmp_path / "a.tif"
-
-    return write
 
 
 def encoded(pixels, kind, **options):

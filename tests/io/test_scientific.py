@@ -21,15 +21,6 @@ RAMP = np.linspace(10, 200, 320).reshape(16, 20)
 RGB = np.random.default_rng(0).integers(0, 256, (4, 16, 20, 3), np.uint8)
 
 
-@pytest.fixture
-def tiff(tmp_path):
-    def write(pixels, **settings):
-        tifffile.imwrite(tmp_path / "a.tif", pixels, **settings)
-        return tmp_path / "a.tif"
-
-    return write
-
-
 def encoded(image, kind, **settings):
     image.save(file := io.BytesIO(), kind, **settings)
     return file.getvalue()
