@@ -34,7 +34,9 @@ def from_file(file: IO[bytes], request: Request) -> Raster:
     file.seek(0)
     start = file.read(_HEADER)
     if TIFF.match(start):
-        return _from_tiff(file, request)
+        from modi_fast._io.tiff import from_tiff
+
+        return from_tiff(file, request)
     if start.startswith(jpeg.START):
         return jpeg.from_jpeg(file, request)
     _load_plugin(start[:32])
@@ -109,9 +111,3 @@ def _load_plugin(start: bytes) -> None:
             import pillow_jxl  # noqa: F401 (it registers itself)
     except ImportError:
         raise ValueError(f"{kind} {NEEDS_FORMATS} {package}") from None
-
-
-def _from_tiff(file: IO[bytes], request: Request) -> Raster:
-    from modi_fast._io.tiff import from_tiff
-
-    return from_tiff(file, request)

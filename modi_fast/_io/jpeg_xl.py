@@ -7,7 +7,7 @@ from typing import IO
 import numpy as np
 
 from modi_fast._io.pillow import check_size, from_image, open_image
-from modi_fast._io.raster import NEEDS_FORMATS, Raster, Request
+from modi_fast._io.raster import NEEDS_FORMATS, Raster, Request, from_bands
 
 _CODESTREAM = re.compile(rb"(?:^|jxlc|jxlp[\0\x80]\0\0\0)\xff\x0a(.{1,32})", re.DOTALL)
 
@@ -34,8 +34,8 @@ def _from_animation(data: bytes, request: Request) -> Raster:
     frame, mistakes = request.choose_frame(len(frames) if request.frame else 2)
     pixels = np.atleast_3d(frames[frame] if request.frame else frames)
     check_size(pixels.shape[0], pixels.shape[1], request)
-    raster = Raster(pixels, np.iinfo(pixels.dtype).max if pixels.dtype.kind == "u" else 1, mistakes=mistakes)
-    return raster if pixels.shape[2] % 2 else replace(raster, opacity="straight")
+    white = np.iinfo(pixels.dtype).max if pixels.dtype.kind == "u" else 1
+    return replace(from_bands(pixels, white, 1), mistakes=mistakes)
 
 
 def _metadata(data: bytes) -> tuple[int, bool]:

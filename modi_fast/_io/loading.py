@@ -56,7 +56,7 @@ def load_image(
     frame : int, optional
         Which frame of an animation or a stack to read, from 0. Without it, such a file gives its first and a warning.
     draft : bool
-        Let the JPEG decoder reduce a large photograph. That is several times faster, and moves distances by up to 1%.
+        Let the JPEG decoder reduce a large photograph. That is about twice as fast, and moves distances by up to 1%.
     path
         Another name for `source`.
 

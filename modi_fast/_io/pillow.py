@@ -10,7 +10,17 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from modi_fast._io.profiles import convert_cmyk
-from modi_fast._io.raster import NO_DATA, ORIENTATION, STRIP, Raster, Request, missing_pixels, upright, usual_white
+from modi_fast._io.raster import (
+    NO_DATA,
+    ORIENTATION,
+    STRIP,
+    Raster,
+    Request,
+    from_bands,
+    missing_pixels,
+    upright,
+    usual_white,
+)
 
 # Just under the size that Pillow itself refuses
 MAX_FILE_PIXELS = 175_000_000
@@ -89,15 +99,11 @@ def from_image(image: Any, icc: bool, orientation: object = None) -> Raster:
         missing = missing_pixels(upright(pixels, orientation), tags.get(NO_DATA))
         if tags.get(_PHOTOMETRIC) == 0:
             pixels = (white or usual_white(pixels)) - pixels
-        return replace(_raster(_keyed(pixels, image), white, orientation, profile), missing=missing)
+        return replace(from_bands(_keyed(pixels, image), white, orientation, profile), missing=missing)
     if icc and image.mode == "CMYK" and profile and (converted := convert_cmyk(image, profile)):
         return Raster(upright(_copy_pixels(converted, "RGB"), orientation), 255)
     mode = ("L" if image.mode in ("1", "L", "LA", "La") else "RGB") + "A" * image.has_transparency_data
-    return _raster(_copy_pixels(image, mode), 255, orientation, None if image.mode == "LAB" else profile)
-
-
-def _raster(pixels: NDArray[Any], white: float | None, orientation: object, profile: bytes | None) -> Raster:
-    return Raster(upright(pixels, orientation), white, None if pixels.shape[2] % 2 else "straight", profile)
+    return from_bands(_copy_pixels(image, mode), 255, orientation, None if image.mode == "LAB" else profile)
 
 
 def _layout(image: Any) -> str:
@@ -127,7 +133,7 @@ def _from_deep_colour(image: Any, file: IO[bytes]) -> Raster:
         pixels <<= 8
         (again := open_image(file)).seek(image.tell())
         pixels |= _copy_pixels(_with_layout(again, f"{bands};16{other}"), image.mode)
-    return _raster(_keyed(pixels, image), 65535, orientation_of(image), image.info.get("icc_profile"))
+    return from_bands(_keyed(pixels, image), 65535, orientation_of(image), image.info.get("icc_profile"))
 
 
 def _copy_pixels(image: Any, mode: str) -> NDArray[Any]:

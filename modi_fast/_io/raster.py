@@ -59,6 +59,11 @@ class Raster:
         return self.pixels[..., :-1] if self.opacity else self.pixels
 
 
+def from_bands(pixels: NDArray[Any], white: float | None, orientation: object, profile: bytes | None = None) -> Raster:
+    """A second or a fourth band is opacity."""
+    return Raster(upright(pixels, orientation), white, None if pixels.shape[2] % 2 else "straight", profile)
+
+
 def fits(values: NDArray[Any], white: float) -> bool:
     beyond = np.count_nonzero(values > white * (1 + OVERSHOOT)) + np.count_nonzero(values < -white * OVERSHOOT)
     return bool(beyond <= max(STRAY * values.size, values.size >= 16))

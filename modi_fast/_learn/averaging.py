@@ -12,10 +12,10 @@ from modi_fast._base.options import Options
 from modi_fast._base.types import Floats
 from modi_fast._batch.collection import Collection
 from modi_fast._batch.workers import Workers
-from modi_fast._models.blocks import fill
 from modi_fast._models.comparing import Comparer
 from modi_fast._models.model import named
 from modi_fast._models.nodes import Nodes, grid_positions, pack, packed
+from modi_fast._models.pair import compare
 from modi_fast._models.signature import sorted_nodes
 from modi_fast._solver.sensitivity import sensitivity
 
@@ -49,14 +49,9 @@ class _PullJob:
 
     def __call__(self, block: range) -> Pulls:
         centre = packed(pack([self.centre], named(self.options.model).precision))
-        comparer, value, converged = (
-            Comparer(centre, self.items.packed, self.options),
-            np.empty(1),
-            np.empty(1, np.uint8),
-        )
-        parts = []
+        comparer, parts = Comparer(centre, self.items.packed, self.options), []
         for index in block:
-            fill(comparer, 0, index, index + 1, False, value, converged)
+            value, converged = compare(comparer, index)
             item, weight = self.items[index], self.weights[index]
             own = other = np.arange(len(item.masses), dtype=np.int32)
             by_masses, loads = 0 * self.centre.masses, np.linalg.norm(item.masses, axis=1)
@@ -64,7 +59,7 @@ class _PullJob:
                 found, order = sensitivity(comparer.runner.rule), -1 if comparer.pair.swapped else 1
                 by_masses, (own, other), loads = found.masses[::order][0], found.edges[:2][::order], found.edges[2]
             places = np.hstack([item.descriptors, grid_positions(item)])[other]
-            parts.append(Pulls(weight * value[0], weight * by_masses, own.copy(), weight * loads, places, converged[0]))
+            parts.append(Pulls(weight * value, weight * by_masses, own.copy(), weight * loads, places, converged))
         return _joined(parts)
 
 

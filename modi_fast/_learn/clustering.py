@@ -43,9 +43,10 @@ def nearest(items: Collection, centres: Collection, workers: Workers) -> tuple[F
 
 def distinct(items: Collection) -> Indices:
     """The first of each set of copies."""
-    return np.array(
-        sorted({digest: place for place, digest in list(enumerate(items.digests))[::-1]}.values()), np.int64
-    )
+    firsts: dict[bytes, int] = {}
+    for place, digest in enumerate(items.digests):
+        firsts.setdefault(digest, place)
+    return np.array(list(firsts.values()), np.int64)
 
 
 def collection_of(centres: list[Nodes], like: Collection) -> Collection:
@@ -152,16 +153,12 @@ def class_centres(
 ) -> tuple[Collection, Indices]:
     """Up to `count` centres for each class, and their classes."""
     require_averages(items.options)
-    classes: list[int] = []
-
-    def updates() -> Iterator[_Update]:
-        for code in np.unique(codes).tolist():
-            members = items.take(np.flatnonzero(codes == code))
-            for chosen, weights in _groups_of_class(members, count, generator, workers.quietly()):
-                yield _Update(len(classes), members.take(chosen), weights, None, int(generator.integers(2**31)))
-                classes.append(code)
-
-    tasks, centres = list(updates()), {}
+    tasks, classes, centres = list[_Update](), list[int](), dict[int, Nodes]()
+    for code in np.unique(codes).tolist():
+        members = items.take(np.flatnonzero(codes == code))
+        for chosen, weights in _groups_of_class(members, count, generator, workers.quietly()):
+            tasks.append(_Update(len(tasks), members.take(chosen), weights, None, int(generator.integers(2**31))))
+            classes.append(code)
     bar = progress_bar(workers.progress, len(tasks), "centre", about="averaging")
     with bar, workers.map(_updated, iter(tasks)) as results:
         for task, centre in results:

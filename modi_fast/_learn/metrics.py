@@ -72,16 +72,18 @@ class Metrics:
     needs_training: bool = True
     nearest: int | None = None
 
-    def matrix(self, metric: str, setting: Mapping[str, Any]) -> Floats:
-        from scipy.spatial.distance import squareform
-
+    def _described(self, pictures: list[Picture], metric: str, setting: Mapping[str, Any]) -> Collection:
         changes = {name: value for name, value in setting.items() if name != "epsilon"}
         is_grey = self.options.grayscale or metric in ("unicommodity", "sinkhorn-grey")
         options = replace(self.options, grayscale=is_grey, **changes)
+        return Collection.of((describe(picture, options) for picture in pictures), options, expected=len(pictures))
+
+    def matrix(self, metric: str, setting: Mapping[str, Any]) -> Floats:
+        from scipy.spatial.distance import squareform
+
         count = self.n_training or len(self.pictures)
         training, test = (
-            Collection.of((describe(picture, options) for picture in part), options, expected=len(part))
-            for part in (self.pictures[:count], self.pictures[count:])
+            self._described(part, metric, setting) for part in (self.pictures[:count], self.pictures[count:])
         )
         if len(test):
             check_channels(training[0], test[0], training.names[0], test.names[0])
@@ -108,8 +110,7 @@ class Metrics:
         return matrix
 
     def by_centres(self, metric: str, setting: Mapping[str, Any], seed: int) -> Classify:
-        options = replace(self.options, grayscale=self.options.grayscale or metric == "unicommodity", **setting)
-        items = Collection.of((describe(picture, options) for picture in self.pictures), options)
+        items = self._described(self.pictures, metric, setting)
 
         def classify(queries: Indices, train: Indices, codes: Indices) -> Indices:
             generator = np.random.default_rng(seed)

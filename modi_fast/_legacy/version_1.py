@@ -17,7 +17,7 @@ from modi_fast._base.types import Floats
 from modi_fast._io import decoding, pillow
 from modi_fast._io.loading import origins
 from modi_fast._io.mistakes import Extents
-from modi_fast._io.raster import ORIENTATION, Raster, Request, upright
+from modi_fast._io.raster import ORIENTATION, Raster, Request, from_bands
 from modi_fast._io.reading import USUAL_READING, Picture, Reading, Target
 from modi_fast._io.reduction import DEFAULT_SIZE
 from modi_fast._io.sources import TIFF, is_encoded
@@ -101,9 +101,7 @@ def _from_file(file: IO[bytes], request: Request) -> Raster:
         pillow.check_size(page.imagelength, page.imagewidth, request)
         pixels = np.moveaxis(page.asarray(), 0, 2) if page.axes == "SYX" else np.atleast_3d(page.asarray())
         white = int(np.iinfo(pixels.dtype).max) if pixels.dtype.kind == "u" else None
-        return Raster(
-            upright(pixels, page.tags.valueof(ORIENTATION)), white, None if pixels.shape[2] % 2 else "straight"
-        )
+        return from_bands(pixels, white, page.tags.valueof(ORIENTATION))
 
 
 def _white_level(pixels: NDArray[Any]) -> float:

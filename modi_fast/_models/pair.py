@@ -149,8 +149,8 @@ def network_of(a: Nodes, b: Nodes, options: Options) -> Network:
     return comparer.network
 
 
-def compare(comparer: Comparer) -> tuple[float, bool]:
-    """The distance of signatures 0 and 1, and whether its run converged."""
+def compare(comparer: Comparer, second: int = 1) -> tuple[float, bool]:
+    """The distance of signatures 0 and `second`, and whether its run converged."""
     values, converged = np.empty(1), np.empty(1, np.uint8)
-    fill(comparer, 0, 1, 2, False, values, converged)
+    fill(comparer, 0, second, second + 1, False, values, converged)
     return float(values[0]), bool(converged[0])

@@ -31,8 +31,8 @@ FIRST_STEPS = 6
 HOLLOW, EMPTY = 0.05, 0.02
 # The check may need most edges, and on more than these it would take seconds.
 MOST_CHECKED = 200_000
-# More steps than these, or a finer simplex, make the potentials no better as a start.
-ROUGH_STEPS, ROUGH_TOL = 14, 1e-3
+# More steps than these make the potentials no better as a start.
+ROUGH_STEPS = 14
 # A pivot visits a share of all nodes. Beyond this many the dynamics is faster on pixels, and where one side has
 # LOPSIDED times the nodes of the other.
 MOST_PIVOTED, LOPSIDED = 4000, 50
@@ -151,7 +151,7 @@ def rough_run(network: Network, options: Options) -> Rule:
     """A short run, as the start of a finer one."""
     options = replace(options, method="accelerated", tol=USUAL_TOL, max_iter=ROUGH_STEPS)
     if network.channels == 1 and not network.is_of_images:
-        return iterate(Simplex(network, replace(options, tol=ROUGH_TOL, max_iter=DEFAULT_MAX_ITER)))
+        return iterate(Simplex(network, replace(options, max_iter=DEFAULT_MAX_ITER)))
     return iterate(Convex(network, options))
 
 

@@ -23,7 +23,7 @@ cdef inline bint compares_all(Py_ssize_t channels, Py_ssize_t m, Py_ssize_t n) n
 
 
 cdef double largest_l1_distance(Side* a, Side* b) noexcept nogil:
-    """The maximum over all pair, from the extremes of the 2^(M-1) signed sums if those are fewer."""
+    """The maximum over all pairs, from the extremes of the 2^(M-1) signed sums if those are fewer."""
     cdef Py_ssize_t channels = a.features, signs
     cdef double largest = 0
     cdef Span of_a, of_b
